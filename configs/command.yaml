@@ -1,0 +1,22 @@
+# What every command shares.
+defaults:
+  - override /hydra/job_logging: none
+  - override /hydra/hydra_logging: none
+
+device: auto      # auto, cpu, cuda or cuda:N
+overwrite: false  # replace an output that exists
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  sweep:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S.%f}_sweep
+  help:
+    template: |
+      usage: python -m texgen.${hydra.job.config_name} [key=value ...] [--multirun]
+
+      == Groups (group=option) ==
+      $APP_CONFIG_GROUPS
+      == Settings (key=value) ==
+      $CONFIG

@@ -1,0 +1,32 @@
+# @package _global_
+# The cGRBM as Gao and Roth state it. For D77 they use model.filters=20.
+defaults:
+  - override /model: cgrbm
+
+dataset:
+  lighting: null
+model:
+  filters: 15
+  filter_size: 9
+  gamma: 0.03
+  bias_ratio: 0.3333333333333333
+  norm_cap: 0.05
+  contrast: null
+  centred: false
+sampler:
+  temperature: 1
+  anneal_from: null
+  grow: false
+  steps: 300  # not stated for synthesis
+trainer:
+  batch_size: 40
+  patch_size: 76
+  inner: false
+  restart_every: null
+  select: null
+  optimizer: sgd
+  momentum: 0
+  # The paper states none of these.
+  steps: 1500
+  lr: 0.5
+  validations: 3

@@ -1,0 +1,4 @@
+# Gao and Roth's Algorithm 1. It is meant for inpainting; training still learns by Gibbs sampling.
+name: deterministic
+steps: 49  # the last conditional mean makes 50
+grow: true

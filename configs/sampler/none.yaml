@@ -1,0 +1,2 @@
+# For models that copy from the example.
+name: none

@@ -1,0 +1,6 @@
+# For the commands that take a checkpoint: a null is taken from it.
+steps: null
+temperature: null
+anneal_from: null
+grow: null
+average: null

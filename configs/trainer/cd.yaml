@@ -1,0 +1,6 @@
+# Contrastive divergence: each update's chains start at the data.
+defaults:
+  - pcd
+  - _self_
+
+rule: cd

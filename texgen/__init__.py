@@ -1,0 +1,20 @@
+"""Learn a probabilistic model of a texture from one picture, then synthesise and inpaint it."""
+
+from typing import TYPE_CHECKING, Any
+
+from texgen.errors import TexgenError
+
+if TYPE_CHECKING:
+    from texgen.api import TextureModel, fit, load
+
+__version__ = "0.1.0"
+__all__ = ["TexgenError", "TextureModel", "fit", "load"]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing torch takes seconds, which `--help` should not wait for.
+    if name in __all__:
+        from texgen import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'texgen' has no attribute {name!r}")

@@ -1,0 +1,45 @@
+"""The Python interface. It starts no Hydra, changes no directory and sets no global seed."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+
+from texgen import checkpoint
+from texgen.config import as_overrides, compose
+from texgen.data.example import Source
+from texgen.data.textures import lasting_name
+from texgen.files import user_path
+from texgen.runtime import pick_device
+from texgen.texture_model import TextureModel
+from texgen.training import Training
+
+__all__ = ["TextureModel", "fit", "load"]
+
+
+def load(path: checkpoint.PathLike, device: str | torch.device = "cpu") -> TextureModel:
+    """The model in a checkpoint file or a run folder."""
+    target, file = pick_device(device), checkpoint.locate(path)
+    return TextureModel.from_contents(checkpoint.read(file), file).to(target)
+
+
+def fit(
+    texture: Source,
+    model: str | None = None,
+    seed: int = 0,
+    device: str | torch.device = "auto",
+    overrides: Mapping[str, Any] | None = None,
+    progress: bool = True,
+) -> TextureModel:
+    """Learn `texture`: a name, a path, a PIL image, an array (H, W[, C]) or a tensor ([C, ]H, W).
+
+    `overrides` are those of the command line, such as {"trainer.steps": 500}. The result is the
+    model that `python -m texgen.train` would save, and no file is written.
+    """
+    changes = {"seed": seed, "device": device, "progress": progress, **(overrides or {})}
+    config = compose(as_overrides({"model": model, **changes} if model else changes))
+    if isinstance(texture, os.PathLike):
+        texture = str(user_path(texture).absolute())  # a Path is never a name
+    config["texture"] = lasting_name(texture) if isinstance(texture, str) else None
+    return Training(config, texture).run()

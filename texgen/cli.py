@@ -1,0 +1,90 @@
+"""What the commands share: Hydra, paths as people type them, and errors without tracebacks."""
+
+import importlib
+import os
+import re
+import sys
+from collections.abc import Callable
+
+import hydra
+from hydra.core.override_parser.types import Quote, QuotedString
+from omegaconf import DictConfig, OmegaConf
+
+from texgen.config import CONFIG_DIR, Config, config_errors, plain
+from texgen.errors import TexgenError
+from texgen.files import user_path
+
+COMMANDS = {
+    "train": "learn a model of a texture",
+    "sample": "make new texture",
+    "inpaint": "fill a hole",
+    "evaluate": "score a model",
+}
+_PATH_KEYS = {"texture", "resume", "checkpoint", "image", "mask", "out"}
+_FOLDER_KEYS = {"hydra.run.dir", "hydra.sweep.dir"}
+
+
+def main() -> None:
+    """The installed `texgen` command."""
+    command = sys.argv[1] if len(sys.argv) > 1 else ""
+    if command in COMMANDS:
+        del sys.argv[1]
+        importlib.import_module(f"texgen.{command}").main()
+        return
+    lines = [f"  {name:<10}{purpose}" for name, purpose in COMMANDS.items()]
+    usage = "\n".join(["usage: texgen COMMAND [key=value ...] [--help]", "", *lines])
+    if command not in ("-h", "--help"):
+        sys.exit(f"error: unknown command {command!r}\n{usage}" if command else usage)
+    print(usage)
+
+
+def launch(name: str, job: Callable[[Config], None]) -> None:
+    """Run `job` once for each config that the command line describes."""
+    sweep = bool({"-m", "--multirun"} & set(sys.argv))
+    sys.argv[1:] = [quote_path(argument, sweep) for argument in sys.argv[1:]]
+    OmegaConf.register_new_resolver("slug", _slug, replace=True)
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra prints a traceback before we see the error
+
+    @hydra.main(config_path=str(CONFIG_DIR), config_name=name, version_base="1.3")
+    def app(config: DictConfig) -> None:
+        job(plain(config))
+
+    try:
+        with config_errors():
+            app()
+    except (TexgenError, OSError) as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt as stop:
+        print(f"\nStopped. {stop}", file=sys.stderr)
+        sys.exit(128 + getattr(stop, "signal", 2))
+
+
+def quote_path(argument: str, sweep: bool = False) -> str:
+    """Quote a path for Hydra, whose grammar rejects spaces, brackets, accents and more."""
+    key, _, value = argument.partition("=")
+    if key not in _PATH_KEYS | _FOLDER_KEYS or value in ("", "null"):
+        return argument
+    if not user_path(value).exists():
+        if re.fullmatch(r"'.*'|\".*\"|\[.*\]", value):  # Hydra's own quoting, or a list
+            return argument
+        if sweep and key in _PATH_KEYS and "," in value:
+            return f"{key}={','.join(map(_literal, value.split(',')))}"
+    if key in _FOLDER_KEYS:  # these may hold interpolations
+        return f"{key}={QuotedString(str(user_path(value)), Quote.single).with_quotes()}"
+    return f"{key}={_literal(value)}"
+
+
+def _literal(text: str) -> str:
+    escaped = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+    return QuotedString(escaped, Quote.single).with_quotes()
+
+
+def _slug(text: object) -> str:
+    """A short piece of a folder's name. Of a path, it keeps the file name."""
+    names = re.sub(r"[^=,]*[/\\]", "", str(text))
+    return re.sub(r"[^\w.=,+-]+", "", names)[:80]
+
+
+def given(group: Config) -> Config:
+    """The settings of a group that are not null. The rest come from the checkpoint."""
+    return {key: value for key, value in group.items() if value is not None}

@@ -1,0 +1,78 @@
+"""The Hydra config tree, read as plain values and without starting Hydra."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, cast
+
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+
+from texgen.errors import TexgenError, choice
+
+_PACKAGE = Path(__file__).parent
+# A wheel carries the tree inside the package; a checkout has it alongside.
+CONFIG_DIR = (
+    _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+)
+
+Config = dict[str, Any]
+
+
+def options(group: str) -> list[str]:
+    """The choices in a config group."""
+    return sorted(p.stem for p in (CONFIG_DIR / group).glob("*.yaml"))
+
+
+def plain(config: DictConfig) -> Config:
+    return cast(Config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+
+
+def compose(overrides: Sequence[str] = (), name: str = "train") -> Config:
+    """The config that a command would get. Unlike `hydra.compose`, it works inside a Hydra app."""
+    loader = ConfigLoaderImpl(create_config_search_path(str(CONFIG_DIR)))
+    with config_errors():
+        config = loader.load_configuration(name, list(overrides), RunMode.RUN, from_shell=False)
+        return plain(OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]))
+
+
+def as_overrides(changes: Mapping[str, Any]) -> list[str]:
+    """{"trainer.steps": 10} as ["trainer.steps=10"]."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return "{" + ",".join(f"{key}:{text(item)}" for key, item in value.items()) + "}"
+        return "null" if value is None else str(value)
+
+    return [f"{key}={text(value)}" for key, value in changes.items()]
+
+
+def sampler_config(name: str) -> Config:
+    """The default settings of a sampler."""
+    choice("sampler", name, set(options("sampler")) - {"saved"})
+    return compose([f"sampler={name}"])["sampler"]
+
+
+@contextmanager
+def config_errors() -> Iterator[None]:
+    """Turn Hydra's and OmegaConf's complaints into short ones."""
+    try:
+        yield
+    except MissingConfigException as error:
+        group, _, name = (error.missing_cfg_file or "").rpartition("/")
+        known = ", ".join(options(group))
+        raise TexgenError(f"Unknown {group} {name!r}. Choose from: {known}.") from error
+    except MissingMandatoryValue as error:
+        raise TexgenError(f"{error.full_key} is required. Add {error.full_key}=...") from error
+    except OverrideParseException as error:
+        raise TexgenError(f"Cannot read {error.override!r}. Write it as key=value.") from error
+    except (HydraException, OmegaConfBaseException) as error:
+        text = str(error).strip() or str(error.__cause__)
+        if unknown := re.match(r"Could not override '(.*?)'", text):
+            text = f"There is no setting {unknown[1]!r}. Run with --help to list the settings."
+        raise TexgenError(" ".join(text.splitlines()[:3])) from error

@@ -1,0 +1,1 @@
+"""Textures, image files and patches."""

@@ -1,0 +1,92 @@
+"""Measuring a picture: its lighting, its grain and its period."""
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from scipy import ndimage
+from torch import Tensor
+
+
+def local_mean(images: Tensor, sigma: float, known: Tensor | None = None) -> Tensor:
+    """A smooth brightness (N, C, H, W), measured on the `known` (H, W) pixels alone.
+
+    Far from any known pixel, ever wider averages take over.
+    """
+    known = _or_everywhere(known, images)
+    weight = known.to(images.dtype)[None, None]
+    values = torch.where(known, images, 0)
+    level = values.sum((2, 3), keepdim=True) / weight.sum()
+    widths = [sigma]
+    while widths[-1] < max(known.shape) / 4:
+        widths.append(3 * widths[-1])
+    for width in reversed(widths):
+        level = (_blur(values, width) + 0.01 * level) / (_blur(weight, width) + 0.01)
+    return level
+
+
+def _or_everywhere(known: Tensor | None, images: Tensor) -> Tensor:
+    return images.new_ones(images.shape[-2:], dtype=torch.bool) if known is None else known
+
+
+def _blur(images: Tensor, sigma: float) -> Tensor:
+    """A Gaussian blur with zeros outside. As matrix products, it costs the same at any width."""
+
+    def matrix(size: int) -> Tensor:
+        at = torch.arange(size, device=images.device, dtype=images.dtype)
+        distance = (at[:, None] - at) / sigma
+        return torch.exp(-(distance**2) / 2) * (distance.abs() < 5) / (sigma * 2.5066283)
+
+    return matrix(images.shape[-2]) @ images @ matrix(images.shape[-1])
+
+
+def roughness(images: Tensor, known: Tensor | None = None) -> float:
+    """The energy of neighbour differences over the variance, on the `known` (H, W) pixels.
+
+    It ignores brightness and contrast, and falls as a texture is enlarged.
+    """
+    known = _or_everywhere(known, images)
+    across = images.diff(dim=-1)[..., known[:, 1:] & known[:, :-1]]
+    down = images.diff(dim=-2)[..., known[1:] & known[:-1]]
+    energy = torch.cat([across, down], -1).square().mean()
+    return float(energy / images[..., known].var(-1, correction=0).mean())
+
+
+def autocorrelation(images: Tensor) -> Tensor:
+    """The correlation (N, H, 2W) of each image with itself, shifted down by y and right by x.
+
+    Negative x wrap around to the end. Each shift is normalised by its overlap.
+    """
+    height, width = images.shape[-2:]
+    images = images - images.mean((2, 3), keepdim=True)
+
+    def lagged(x: Tensor) -> Tensor:
+        power = torch.fft.rfft2(x, (2 * height, 2 * width)).abs().square().sum(1)
+        return torch.fft.irfft2(power)[:, :height]
+
+    covariance = lagged(images) / lagged(torch.ones_like(images[:1, :1])).clamp(min=1)
+    return covariance / covariance[:, :1, :1]
+
+
+def period(image: Tensor, longest: int = 64) -> float | None:
+    """The span in pixels of one cell of the lattice in `image` (C, H, W); None if irregular.
+
+    The cell's sides are the two shortest shifts, in different directions, under which the
+    picture matches itself almost as well as under any. Stripes have only one such direction.
+    """
+    reach = min(longest, *(side // 2 for side in image.shape[1:]))
+    half = autocorrelation(image[None] - local_mean(image[None], reach / 2))[0]
+    half = F.pad(half.roll(reach, 1)[: reach + 1, : 2 * reach + 1], (0, 0, reach, 0))
+    match = half.cpu().numpy()
+    match[:reach] = match[:reach:-1, ::-1]
+
+    lobes, _ = ndimage.label(match > 0.2)
+    ridge = (lobes == lobes[reach, reach]) & (match > 0.7 * match[reach, reach])
+    peaks = (match == ndimage.maximum_filter(match, 3)) & ~ridge
+    peaks[[0, -1]] = peaks[:, [0, -1]] = False
+    if not peaks.any() or match[peaks].max() < 0.25:
+        return None
+    shifts = np.argwhere(peaks & (match > 0.8 * match[peaks].max())) - reach
+    lengths = np.hypot(*shifts.T)
+    first = shifts[lengths.argmin()]
+    sine = np.abs(shifts @ [first[1], -first[0]]) / (lengths * lengths.min())
+    return float(lengths[sine > 0.5].min() if (sine > 0.5).any() else lengths.min())

@@ -1,0 +1,87 @@
+"""Full convolution: every filter at every place where it fits."""
+
+import numba
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texgen.layers import kernels
+from texgen.layers.sharing import Sharing, Size
+
+
+class FullSharing(Sharing):
+    """The plain form, for any device and dtype. Hidden maps are (H-K+1, W-K+1)."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.stride, self.rim = size, 1, size - 1
+
+    def up(self, x: Tensor, weight: Tensor) -> Tensor:
+        return F.conv2d(x, weight)
+
+    def down(self, hidden: Tensor, weight: Tensor, size: Size) -> Tensor:
+        return F.conv_transpose2d(hidden, weight)
+
+    def weight_gradient(self, x: Tensor, hidden: Tensor) -> Tensor:
+        shape = (hidden.shape[1], x.shape[1], self.size, self.size)
+        return torch.nn.grad.conv2d_weight(x, shape, hidden)
+
+
+class CompiledSharing(FullSharing):
+    """The tuned form: fused kernels for float32 on the CPU, and the plain form otherwise."""
+
+    def draw(self, x: Tensor, weight: Tensor, bias: Tensor, generator: torch.Generator) -> Tensor:
+        if not self._suits(x, weight):
+            return super().draw(x, weight, bias, generator)
+        keys = torch.randint(2**32, (len(x), len(weight), 2), generator=generator)
+        return self._hidden(x, weight, bias, keys.numpy().astype(np.uint32))
+
+    def threshold(self, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+        if not self._suits(x, weight):
+            return super().threshold(x, weight, bias)
+        return self._hidden(x, weight, bias, np.empty((0, len(weight), 2), np.uint32))
+
+    def emit(self, hidden: Tensor, weight: Tensor, centre: Tensor, size: Size) -> Tensor:
+        if not (
+            _compilable(weight) and hidden.dtype == torch.bool and hidden.shape[1] == len(weight)
+        ):
+            return super().emit(hidden, weight, centre, size)
+        height, width = (side + self.rim for side in hidden.shape[2:])
+        out = weight.new_zeros(len(hidden), weight.shape[1], height, width)
+        kernels.down(*_arrays(hidden.view(torch.uint8), weight, centre, out))
+        return out
+
+    def statistics(
+        self, x: Tensor, weight: Tensor, bias: Tensor, centre: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        if not self._suits(x, weight):
+            return super().statistics(x, weight, bias, centre)
+        sums = kernels.statistics(*_arrays(x, weight, bias, centre)).sum(0)[: len(weight)]
+        units = len(x) * (x.shape[2] - self.rim) * (x.shape[3] - self.rim)
+        gradient, excess = torch.from_numpy(sums).split([weight[0].numel(), 1], 1)
+        return gradient.reshape(weight.shape), excess[:, 0] / units + centre
+
+    def _suits(self, x: Tensor, weight: Tensor) -> bool:
+        # The kernels check no bounds, so a wrong shape goes to torch for its error.
+        fits = x.ndim == 4 and x.shape[1] == weight.shape[1] and min(x.shape[2:]) >= self.size
+        return fits and _compilable(x) and _compilable(weight)
+
+    def _hidden(self, x: Tensor, weight: Tensor, bias: Tensor, keys: np.ndarray) -> Tensor:
+        shape = (len(x), len(weight), x.shape[2] - self.rim, x.shape[3] - self.rim)
+        out = torch.empty(shape, dtype=torch.uint8)
+        kernels.draw_hidden(*_arrays(x, weight, bias), keys, out.numpy())
+        return out.view(torch.bool)
+
+
+def _compilable(tensor: Tensor) -> bool:
+    differentiated = tensor.requires_grad and torch.is_grad_enabled()
+    return tensor.is_cpu and tensor.dtype == torch.float32 and not differentiated
+
+
+def _arrays(*tensors: Tensor) -> list[np.ndarray]:
+    """Views for a kernel, which is also told to use as many threads as torch does."""
+    threads = torch.get_num_threads()
+    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+    if torch.get_num_threads() != threads:  # starting Numba resets the OpenMP count that they share
+        torch.set_num_threads(threads)
+    return [tensor.detach().contiguous().numpy() for tensor in tensors]

@@ -1,0 +1,123 @@
+"""Explicit SIMD vectors for Numba, which does not keep a tile of sums in registers by itself.
+
+The vectors are LLVM's portable ones, so the same kernels compile for AVX-512, AVX2 and NEON.
+Nothing here checks bounds: callers pad their buffers.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic, models, register_model
+
+
+def _native_lanes() -> int:
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return 16 if "+avx512f" in features else 8 if "+avx" in features else 4
+
+
+LANES = _native_lanes()
+_IR_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"float32x{LANES}")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _IR_VECTOR)
+
+
+_vector = _VectorType()
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _IR_VECTOR.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """`array.flat[index : index + LANES]` of a contiguous float32 array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=4)
+
+    return _vector(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """`array.flat[index : index + LANES] = value`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args), align=4)
+
+    return types.void(array, types.intp, _vector), emit
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """`value` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(_IR_VECTOR(ir.Undefined), args[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    return _vector(types.float32), emit
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """`a * b + c`, lane by lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_IR_VECTOR, [_IR_VECTOR] * 3)
+        name = f"llvm.fmuladd.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return _vector(_vector, _vector, _vector), emit
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _IR_VECTOR])
+        name = f"llvm.vector.reduce.fadd.v{LANES}f32"
+        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(reduce, [ir.FloatType()(0), args[0]], fastmath=("reassoc",))
+
+    return types.float32(_vector), emit
+
+
+# A tile is 4 x 3 vectors of sums. With its operands it just fits AVX2's 16 registers.
+ROWS, COLUMNS = 4, 3
+
+
+@njit
+def zero_tile() -> Any:
+    row = (splat(0), splat(0), splat(0))
+    return row, row, row, row
+
+
+@njit
+def _add_scaled(row: Any, scale: Any, b: Any) -> Any:
+    return fma(scale, b[0], row[0]), fma(scale, b[1], row[1]), fma(scale, b[2], row[2])
+
+
+@njit
+def add_outer(tile: Any, a: Any, b: Any) -> Any:
+    """`tile[i][j] + a[i] * b[j]` for ROWS vectors `a` and COLUMNS vectors `b`."""
+    return (
+        _add_scaled(tile[0], a[0], b),
+        _add_scaled(tile[1], a[1], b),
+        _add_scaled(tile[2], a[2], b),
+        _add_scaled(tile[3], a[3], b),
+    )

@@ -1,0 +1,46 @@
+"""Optimisers for filters."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+
+from texgen.learning.recipe import Recipe
+from texgen.models import EnergyModel
+
+
+class FilterAdam(torch.optim.Optimizer):
+    """Adam with one second moment for each filter, not each tap, so a step keeps its shape."""
+
+    def __init__(self, params: Iterable[dict[str, Any]], momentum: float) -> None:
+        super().__init__(params, {"momentum": momentum})
+
+    @torch.no_grad()
+    def step(self) -> None:  # type: ignore[override]
+        for group in self.param_groups:
+            for parameter in group["params"]:
+                gradient, state = parameter.grad, self.state[parameter]
+                power = gradient.square()
+                if power.ndim >= 4:
+                    power = power.mean((-3, -2, -1), keepdim=True)
+                if not state:
+                    state.update(step=0, mean=torch.zeros_like(gradient), power=0 * power)
+                state["step"] += 1
+                state["mean"].lerp_(gradient, 1 - group["momentum"])
+                state["power"].lerp_(power, 0.01)
+                spread = (state["power"] / (1 - 0.99 ** state["step"])).sqrt_().add_(1e-12)
+                parameter.addcdiv_(state["mean"], spread, value=-group["lr"])
+
+
+def make_optimizer(model: EnergyModel, recipe: Recipe) -> torch.optim.Optimizer:
+    """One group for each parameter, with its name and its full learning rate, `base_lr`."""
+    scales = model.step_scales()
+    rates = {name: recipe.lr * scales.get(name, 1) for name, _ in model.named_parameters()}
+    groups = [
+        {"params": [parameter], "name": name, "lr": rates[name], "base_lr": rates[name]}
+        for name, parameter in model.named_parameters()
+        if parameter.requires_grad
+    ]
+    if recipe.optimizer == "sgd":
+        return torch.optim.SGD(groups, momentum=recipe.momentum)
+    return FilterAdam(groups, recipe.momentum)

@@ -1,0 +1,51 @@
+"""The `trainer` config."""
+
+from dataclasses import dataclass
+
+from texgen.errors import TexgenError, choice, flag, integer, number, positive
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to train. configs/trainer/pcd.yaml explains each key."""
+
+    rule: str = "pcd"
+    steps: int = 1000
+    batch_size: int = 4
+    patch_size: int | str = "auto"
+    sweeps: int = 1
+    inner: bool = False
+    restart_every: int | None = None
+    restart_sweeps: int = 40
+    optimizer: str = "adam"
+    lr: float = 0.01
+    momentum: float = 0.9
+    decay: float = 0.5
+    validations: int = 10
+    validation_samples: int = 16
+    select: dict[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        choice("trainer.rule", self.rule, ("pcd", "cd"))
+        choice("trainer.optimizer", self.optimizer, ("adam", "sgd"))
+        for key in ("steps", "batch_size", "sweeps", "validation_samples"):
+            integer(f"trainer.{key}", getattr(self, key))
+        integer("trainer.restart_sweeps", self.restart_sweeps, 0)
+        integer("trainer.validations", self.validations, 0)
+        if self.patch_size != "auto":
+            integer("trainer.patch_size", self.patch_size)
+        if self.restart_every is not None:
+            integer("trainer.restart_every", self.restart_every)
+        flag("trainer.inner", self.inner)
+        positive("trainer.lr", self.lr)
+        number("trainer.momentum", self.momentum, 0, 0.999)
+        number("trainer.decay", self.decay, 0, 1)
+        if not isinstance(self.select, dict | None):
+            raise TexgenError("trainer.select must be null, or weights such as {tss: 1}.")
+        for score, weight in (self.select or {}).items():
+            choice("score in trainer.select", score, ("tss", "swd", "mssim", "ncc"))
+            number(f"trainer.select.{score}", weight)
+
+    def rate(self, step: int) -> float:
+        """The share of `lr` at `step`: all of it, then falling to zero over the last `decay`."""
+        return min(1, (1 - step / self.steps) / self.decay) if self.decay else 1

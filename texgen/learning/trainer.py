@@ -1,0 +1,104 @@
+"""The training loop: updates, validation on the training part, and the choice of weights."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import torch
+
+from texgen.errors import TexgenError
+from texgen.learning.divergence import Learner
+from texgen.models import EnergyModel
+from texgen.samplers import Sampler
+from texgen.tasks.evaluation import Evaluation, Protocol, evaluate
+
+_REPORT_EVERY = 50
+
+
+class Callback:
+    """Hooks into `Trainer.run`."""
+
+    def on_step(self, trainer: "Trainer") -> None:
+        """After each update. Nothing here should wait for the device."""
+
+    def on_report(self, trainer: "Trainer", figures: dict[str, float]) -> None:
+        """Every 50 updates, and before each validation, if the weights are finite."""
+
+    def on_validation(self, trainer: "Trainer", result: Evaluation) -> None:
+        """After the weights were scored on the training part."""
+
+
+class Trainer:
+    """Runs a `Learner` to the end of its recipe. `chosen` is the model to keep."""
+
+    def __init__(
+        self,
+        learner: Learner,
+        sampler: Sampler,
+        texture: torch.Tensor,
+        protocol: Protocol,
+        seed: int,
+    ) -> None:
+        self.learner, self.sampler, self.texture, self.seed = learner, sampler, texture, seed
+        samples = learner.recipe.validation_samples
+        self.protocol = replace(protocol, samples=samples, frames=max(1, samples // 2), fills=1)
+        self.best: EnergyModel | None = None
+        self.merit = -math.inf
+
+    @property
+    def chosen(self) -> EnergyModel:
+        return self.learner.model if self.best is None else self.best
+
+    def run(self, callbacks: Sequence[Callback] = ()) -> None:
+        learner, recipe = self.learner, self.learner.recipe
+        checks = self._validation_steps()
+        while learner.step < recipe.steps:
+            info = learner.update()
+            if learner.step % _REPORT_EVERY == 0 or learner.step in checks | {recipe.steps}:
+                figures = learner.diagnostics() | {key: float(v) for key, v in info.items()}
+                self.check_finite(*figures.values())
+                for callback in callbacks:
+                    callback.on_report(self, figures)
+            if learner.step in checks:
+                result = self._validate()
+                for callback in callbacks:
+                    callback.on_validation(self, result)
+            for callback in callbacks:
+                callback.on_step(self)
+
+    def _validation_steps(self) -> set[int]:
+        """Closer together towards the end, where the best weights are. A short run has fewer."""
+        steps = self.learner.recipe.steps
+        count = min(self.learner.recipe.validations, math.ceil(steps / 100))
+        return {round(steps * (1 - (i / count) ** 2)) for i in range(count)}
+
+    def _validate(self) -> Evaluation:
+        model, select = self.learner.model, self.learner.recipe.select
+        result = evaluate(model, self.sampler, self.texture, self.protocol, self.seed)
+        self.check_finite(*(score["mean"] for score in result.scores.values()))
+        if select:
+            merit = sum(weight * result.scores[name]["mean"] for name, weight in select.items())
+            if merit > self.merit:
+                self.best, self.merit = copy.deepcopy(model), merit
+        return result
+
+    def check_finite(self, *figures: float) -> None:
+        weights = self.learner.model.state_dict().values()
+        if not (all(map(math.isfinite, figures)) and all(w.isfinite().all() for w in weights)):
+            raise TexgenError(
+                f"Training diverged: it had turned NaN or infinite by step {self.learner.step}. "
+                "Lower trainer.lr. Any checkpoint from before then is kept."
+            )
+
+    def state_dict(self) -> dict[str, Any]:
+        best = None if self.best is None else self.best.state_dict()
+        return {"learner": self.learner.state_dict(), "best": best, "merit": self.merit}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self.learner.load_state_dict(state["learner"])
+        self.merit = state["merit"]
+        if state["best"] is not None:
+            self.best = copy.deepcopy(self.learner.model)
+            self.best.load_state_dict(state["best"])

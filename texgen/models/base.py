@@ -1,0 +1,136 @@
+"""What samplers, tasks and the trainer may ask of a model.
+
+Images `x` are (N, C, H, W) in standardised units, and of any size.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import torch
+from torch import Tensor, nn
+
+from texgen.errors import choice
+
+_MODELS: dict[str, type["Model"]] = {}
+
+
+def model_class(name: str) -> type["Model"]:
+    """The class that was defined with `name`. Nothing is imported to find it."""
+    return _MODELS[choice("model", name, _MODELS)]
+
+
+class Model(nn.Module, ABC):
+    """A texture model. `class Mine(Model, name="mine")` makes it known to configs and checkpoints.
+
+    `settings` holds the constructor's keywords, as plain values that rebuild the model.
+    """
+
+    name: ClassVar[str]
+    reach: int  # the side of the neighbourhood that the model sees at once
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        super().__init_subclass__()
+        if name is not None:
+            cls.name = name
+            _MODELS[name] = cls
+
+    def __init__(self, channels: int, **settings: Any) -> None:
+        super().__init__()
+        self.channels = channels
+        self.settings = {"channels": channels, **settings}
+
+    @classmethod
+    @abstractmethod
+    def for_example(cls, example: Tensor, generator: torch.Generator, **settings: Any) -> Self:
+        """A model to learn `example` (C, H, W), on its device, with `auto` settings chosen."""
+
+    def extra_repr(self) -> str:
+        return ", ".join(f"{key}={value}" for key, value in self.settings.items())
+
+
+class ExampleModel(Model):
+    """A model that copies from the example, and so needs neither learning nor a sampler."""
+
+    @abstractmethod
+    def fill(self, x: Tensor, hole: Tensor, generator: torch.Generator, periodic: bool) -> Tensor:
+        """`x` with texture in `hole` (H, W), which may be everything; on a torus if `periodic`."""
+
+
+class EnergyModel(Model):
+    """A density proportional to exp(-free_energy(x))."""
+
+    stride: int  # a shift by this many pixels maps the model onto itself
+    rim: int  # pixels along each edge that feel the border; a multiple of `stride`
+
+    @abstractmethod
+    def free_energy(self, x: Tensor) -> Tensor:
+        """(N,), with any hidden units summed out."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        """The free energy (N,)."""
+        return self.free_energy(x)
+
+    def gradients(self, x: Tensor) -> dict[str, Tensor]:
+        """The derivative of the free energy per pixel by each parameter that is learnt."""
+        learnt = {name: p for name, p in self.named_parameters() if p.requires_grad}
+        with torch.enable_grad():
+            per_pixel = self.free_energy(x).sum() / x[:, 0].numel()
+            slopes = torch.autograd.grad(per_pixel, list(learnt.values()))
+        return dict(zip(learnt, slopes, strict=True))
+
+    def step_scales(self) -> dict[str, float]:
+        """Factors on the learning rate, for the parameters that need one."""
+        return {}
+
+    def adapt(self, data: Tensor, negatives: Tensor) -> None:
+        """Adjust whatever is not learnt by gradient, given one update's patches and samples."""
+
+    def constrain(self) -> None:
+        """Put the parameters back into their allowed set, after an update."""
+
+    def denoise(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Tensor:
+        """The picture to show for the state `x` of a chain."""
+        return x
+
+    def filter_bank(self) -> Tensor | None:
+        """The filters (F, C, K, K) to draw, if the model has any."""
+        return None
+
+
+class LatentModel(EnergyModel):
+    """An energy model whose two conditionals can be sampled exactly.
+
+    At `temperature` T the joint density is proportional to exp(-energy / T). At 0 each draw
+    becomes its mode. Only the model needs to know what `hidden` holds.
+    """
+
+    @abstractmethod
+    def energy(self, x: Tensor, hidden: Any) -> Tensor:
+        """The joint energy (N,)."""
+
+    @abstractmethod
+    def sample_hidden(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Any:
+        """A draw from p(hidden | x)."""
+
+    @abstractmethod
+    def visible_mean(self, hidden: Any, x: Tensor, free: Tensor | None = None) -> Tensor:
+        """The mean of p(x | hidden), in the shape of `x`.
+
+        Given a bool (H, W) `free`, it is also conditioned on the other pixels of `x`, and what
+        it holds at those is unspecified.
+        """
+
+    @abstractmethod
+    def sample_visible(
+        self,
+        hidden: Any,
+        x: Tensor,
+        generator: torch.Generator,
+        temperature: float = 1,
+        free: Tensor | None = None,
+    ) -> Tensor:
+        """A draw from the distribution whose mean is `visible_mean`."""
+
+    def denoise(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Tensor:
+        """The next conditional mean: a Gibbs step without the pixel noise."""
+        return self.visible_mean(self.sample_hidden(x, generator, temperature), x)

@@ -1,0 +1,127 @@
+"""A training run on disk: its checkpoint, scores, picture and TensorBoard events."""
+
+import json
+import signal
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from texgen import checkpoint
+from texgen.config import Config
+from texgen.data.images import Picture, write_picture
+from texgen.data.textures import lasting_name
+from texgen.errors import Interrupted, TexgenError, flag
+from texgen.files import check_writable, write_text
+from texgen.learning.callbacks import Board, comparison
+from texgen.learning.trainer import Callback, Trainer
+from texgen.tasks.evaluation import Evaluation, Score, evaluate
+from texgen.training import Training
+
+_SAVE_EVERY_SECONDS = 30
+
+
+def train(config: Config, folder: Path) -> dict[str, Score]:
+    """Train into `folder`, and return the scores on the test part."""
+    name = config["texture"]
+    if not isinstance(name, str):
+        raise TexgenError(f"texture must be one name or path, but it is {name!r}.")
+    path = folder / checkpoint.NAME
+    check_writable(path, flag("overwrite", config["overwrite"]))
+    training = Training(config | {"texture": lasting_name(name)}, name)
+    for stale in [*folder.glob("events.out.tfevents.*"), folder / "scores.json"]:
+        stale.unlink(missing_ok=True)
+    return _complete(training, path)
+
+
+def resume(path: Path, changes: Mapping[str, Any]) -> dict[str, Score]:
+    """Carry on from the checkpoint at `path`, in its folder, with dotted config keys changed."""
+    contents = checkpoint.read(path)
+    if "training" not in contents:
+        raise TexgenError(f"{path} holds a model, but no run to resume. Give a run folder.")
+    config = contents["config"]
+    for key, value in changes.items():
+        group, _, setting = key.rpartition(".")
+        (config[group] if group else config)[setting] = value
+    training = Training(config, config["texture"])
+    if training.trainer:
+        try:
+            training.trainer.load_state_dict(contents["training"])
+        except (KeyError, RuntimeError) as error:
+            raise TexgenError(
+                f"Cannot resume {path}: it is damaged, or {config['texture']} has changed."
+            ) from error
+    return _complete(training, path)
+
+
+def _complete(training: Training, path: Path) -> dict[str, Score]:
+    folder, saver = path.parent, _Saver(training, path)
+    folder.mkdir(parents=True, exist_ok=True)
+    with closing(Board(folder, training.example, training.step and training.step + 1)) as board:
+        with saver.catching_signals():
+            model = training.run(board, saver)
+            saver.save()
+        test, seed = training.example.test, training.config["seed"]
+        result = evaluate(model.core, model.sampler(), test, training.protocol, seed)
+        board.finish(model.core, result, training.config, training.step)
+    write_picture(folder / "samples.png", Picture(comparison(training.example, result.samples)))
+    write_scores(folder / "scores.json", result.scores)
+    return result.scores
+
+
+def write_scores(path: Path, scores: Mapping[str, Score]) -> None:
+    write_text(path, json.dumps(scores, indent=2) + "\n")
+
+
+def describe(scores: Mapping[str, Score], config: Config) -> str:
+    """The scores as lines to print."""
+    held_out = config["dataset"]["holdout"] > 0
+    lines = [f"Scores on {'the held-out part' if held_out else 'the training pixels'}:"]
+    for name, score in scores.items():
+        lines.append(f"  {name:<6}{score['mean']:.3f} +- {score['std']:.3f}  (n={score['n']})")
+    return "\n".join(lines)
+
+
+class _Saver(Callback):
+    """Saves at each validation, every half minute, and when the run is told to stop."""
+
+    def __init__(self, training: Training, path: Path) -> None:
+        self.training, self.path = training, path
+        self.saved_at = time.monotonic()
+        self.signal: int | None = None
+
+    def save(self) -> None:
+        trainer = self.training.trainer
+        if trainer:
+            trainer.check_finite()
+        state = trainer.state_dict() if trainer else {}
+        checkpoint.write(self.path, self.training.model().contents() | {"training": state})
+        self.saved_at = time.monotonic()
+
+    def on_validation(self, trainer: Trainer, result: Evaluation) -> None:
+        self.save()
+
+    def on_step(self, trainer: Trainer) -> None:
+        if self.signal is not None or time.monotonic() - self.saved_at > _SAVE_EVERY_SECONDS:
+            self.save()
+        if self.signal is not None:
+            message = f"Saved at step {self.training.step}. Continue with resume={self.path.parent}"
+            raise Interrupted(message, self.signal)
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """Put off Ctrl-C and SIGTERM to the end of the update, where the state is consistent."""
+
+        def note(number: int, _: Any) -> None:
+            self.signal = number
+
+        main = threading.current_thread() is threading.main_thread()
+        numbers = (signal.SIGINT, signal.SIGTERM) if main else ()
+        before = {number: signal.signal(number, note) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)

@@ -1,0 +1,39 @@
+"""Devices and random generators."""
+
+import numpy as np
+import torch
+
+from texgen.errors import TexgenError, integer
+
+
+def pick_device(name: str | torch.device) -> torch.device:
+    """The device called `name`; `auto` is a GPU if there is one."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        device = torch.device(str(name))
+    except RuntimeError:
+        device = None
+    if device is None or device.type not in ("cpu", "cuda"):
+        raise TexgenError(f"Unknown device {name!r}. Use auto, cpu, cuda or cuda:N.")
+    gpus = torch.cuda.device_count() if device.type == "cuda" else None
+    if gpus is not None and (device.index or 0) >= gpus:
+        found = f"only {gpus} GPU(s), numbered from 0" if gpus else "no GPU"
+        raise TexgenError(f"device={name}, but PyTorch finds {found}. Use device=auto or cpu.")
+    return device
+
+
+def seeded(seed: int, device: torch.device | str = "cpu", stream: str = "") -> torch.Generator:
+    """A generator for `seed`. Streams with different names are independent of each other."""
+    entropy = np.random.SeedSequence([integer("seed", seed, 0), *stream.encode()])
+    return torch.Generator(device).manual_seed(int(entropy.generate_state(1, np.uint64)[0]))
+
+
+def noise_like(x: torch.Tensor, generator: torch.Generator | None) -> torch.Tensor:
+    """Standard normal noise in the shape of `x`."""
+    return torch.randn(x.shape, generator=generator, device=x.device, dtype=x.dtype)
+
+
+def uniform_like(x: torch.Tensor, generator: torch.Generator | None) -> torch.Tensor:
+    """Uniform noise in 0..1 in the shape of `x`."""
+    return torch.rand(x.shape, generator=generator, device=x.device, dtype=x.dtype)

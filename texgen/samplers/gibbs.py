@@ -1,0 +1,58 @@
+"""Block Gibbs sampling, and the coordinate descent that it becomes at zero temperature."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from texgen.models import LatentModel
+from texgen.samplers.base import Info, Sampler, State
+
+
+@dataclass(frozen=True)
+class Gibbs(Sampler):
+    """Draw all hidden units given the pixels, then all pixels given the hidden units."""
+
+    name = "gibbs"
+    needs = LatentModel
+
+    @torch.no_grad()
+    def step(
+        self,
+        model: LatentModel,
+        state: State,
+        generator: torch.Generator,
+        temperature: float = 1,
+        free: Tensor | None = None,
+    ) -> tuple[State, Info]:
+        hidden = model.sample_hidden(state.x, generator, temperature)
+        x = model.sample_visible(hidden, state.x, generator, temperature, free)
+        return State(x if free is None else torch.where(free, x, state.x)), {}
+
+
+@dataclass(frozen=True)
+class Deterministic(Sampler):
+    """Gao and Roth's Algorithm 1: each block takes its likeliest value, so the energy never rises.
+
+    It runs a fixed number of steps, because a test for convergence would wait on the host.
+    """
+
+    name = "deterministic"
+    needs = LatentModel
+    stochastic = False
+
+    steps: int = 50
+    temperature: float = 0.0
+
+    @torch.no_grad()
+    def step(
+        self,
+        model: LatentModel,
+        state: State,
+        generator: torch.Generator,
+        temperature: float = 0,
+        free: Tensor | None = None,
+    ) -> tuple[State, Info]:
+        hidden = model.sample_hidden(state.x, generator, temperature=0)
+        x = model.visible_mean(hidden, state.x, free)
+        return State(x if free is None else torch.where(free, x, state.x)), {}

@@ -1,0 +1,6 @@
+"""Synthesis, inpainting and scoring, written once for every model, in standardised units."""
+
+from texgen.tasks.inpainting import inpaint
+from texgen.tasks.synthesis import synthesize
+
+__all__ = ["inpaint", "synthesize"]

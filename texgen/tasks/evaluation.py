@@ -1,0 +1,103 @@
+"""The benchmark: synthesise, inpaint, and score both against real texture."""
+
+from dataclasses import dataclass
+from typing import TypedDict
+
+import torch
+from torch import Tensor
+
+from texgen import metrics
+from texgen.data.patches import centre, random_patches
+from texgen.errors import choice, integer
+from texgen.models import Model
+from texgen.runtime import seeded
+from texgen.samplers import Sampler
+from texgen.tasks.inpainting import inpaint
+from texgen.tasks.synthesis import synthesize
+
+_TSS_WINDOW = 19
+
+
+class Score(TypedDict):
+    mean: float
+    std: float
+    n: int
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """The `metrics` config."""
+
+    samples: int = 100
+    sample_size: int = 76
+    window: str = "centre"
+    frames: int = 20
+    fills: int = 5
+    frame_size: int = 76
+    hole_size: int = 54
+
+    def __post_init__(self) -> None:
+        for key in ("samples", "frames", "fills"):
+            integer(f"metrics.{key}", getattr(self, key))
+        integer("metrics.sample_size", self.sample_size, _TSS_WINDOW)
+        integer("metrics.frame_size", self.frame_size, 13)
+        integer("metrics.hole_size", self.hole_size, 11, self.frame_size - 2)
+        choice("metrics.window", self.window, ("centre", "random"))
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Scores, and the standardised images (N, C, H, W) behind them."""
+
+    scores: dict[str, Score]
+    samples: Tensor
+    frames: Tensor
+    fills: Tensor
+    hole: Tensor
+
+
+def evaluate(
+    model: Model, sampler: Sampler | None, texture: Tensor, protocol: Protocol, seed: int
+) -> Evaluation:
+    """Score `model` against the standardised `texture` (C, H, W)."""
+    generator = seeded(seed, texture.device, "evaluation")
+    size = (protocol.sample_size, protocol.sample_size)
+    samples = synthesize(model, sampler, size, protocol.samples, generator)
+    frames, hole = inpainting_frames(texture, protocol)
+    truth = frames.repeat(protocol.fills, 1, 1, 1)
+    fills = inpaint(model, sampler, truth.masked_fill(hole, 0), hole, generator)
+    scores = score_samples(samples, texture, protocol) | score_fills(fills, truth, hole)
+    return Evaluation(scores, samples, frames, fills[: len(frames)], hole)
+
+
+def inpainting_frames(texture: Tensor, protocol: Protocol) -> tuple[Tensor, Tensor]:
+    """Frames (N, C, S, S) and their hole (S, S), the same for every model, seed and device.
+
+    On a texture smaller than a frame, frame and hole shrink in proportion.
+    """
+    size = min(protocol.frame_size, *texture.shape[1:])
+    frames = random_patches(texture.cpu(), protocol.frames, size, seeded(0, stream="frames"))
+    hole = torch.zeros(size, size, dtype=torch.bool, device=texture.device)
+    centre(hole, max(11, protocol.hole_size * size // protocol.frame_size)).fill_(True)
+    return frames.to(texture.device), hole
+
+
+def score_samples(samples: Tensor, texture: Tensor, protocol: Protocol) -> dict[str, Score]:
+    """TSS and SWD of `samples` (N, C, H, W)."""
+    windows = centre(samples, _TSS_WINDOW)
+    if protocol.window == "random":
+        places = seeded(0, samples.device, "windows")
+        windows = torch.cat([random_patches(one, 1, _TSS_WINDOW, places) for one in samples])
+    distances = metrics.swd(samples, texture[None], seeded(0, stream="directions"))
+    return {"tss": _summary(metrics.tss(windows, texture)), "swd": _summary(distances)}
+
+
+def score_fills(fills: Tensor, truth: Tensor, hole: Tensor) -> dict[str, Score]:
+    """MSSIM and NCC within the centred square `hole`."""
+    side = int(hole.any(0).sum())
+    pair = centre(fills, side), centre(truth, side)
+    return {"mssim": _summary(metrics.mssim(*pair)), "ncc": _summary(metrics.ncc(*pair))}
+
+
+def _summary(values: Tensor) -> Score:
+    return {"mean": float(values.mean()), "std": float(values.std(correction=0)), "n": len(values)}

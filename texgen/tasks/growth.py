@@ -1,0 +1,86 @@
+"""Growing a sample outwards from a seed.
+
+A large field of noise crystallises in many places at once, and the grains meet at faults. One
+seed gives one lattice. Only the strips along the front are swept, so time grows with area.
+"""
+
+import torch
+
+from texgen.models import EnergyModel
+from texgen.samplers import Sampler, State
+
+Box = tuple[int, int, int, int]  # top, bottom, left, right
+
+
+def seed_box(model: EnergyModel) -> int:
+    """The side of a seed: small enough to hold one grain, large enough to have an inside."""
+    return 2 * model.rim + 3 * model.reach
+
+
+def grow(
+    model: EnergyModel,
+    sampler: Sampler,
+    seed: State,
+    size: tuple[int, int],
+    generator: torch.Generator,
+) -> State:
+    """Chains (N, C, *size) with `seed` in the middle, and one sweep for each pixel of growth."""
+    stride, (height, width) = model.stride, size
+    canvas = seed.x.new_zeros(*seed.x.shape[:2], *size)
+    top, left = (
+        (a - b) // 2 // stride * stride for a, b in zip(size, seed.x.shape[2:], strict=True)
+    )
+    box = (top, top + seed.x.shape[2], left, left + seed.x.shape[3])
+    canvas[..., box[0] : box[1], box[2] : box[3]] = seed.x
+
+    pace, state = max(2, stride), seed
+    while box != (0, height, 0, width):
+        old = box
+        box = (
+            max(box[0] - pace, 0),
+            min(box[1] + pace, height),
+            max(box[2] - pace, 0),
+            min(box[3] + pace, width),
+        )
+        for strip in _fronts(model, old, box):
+            window = canvas[..., strip[0] : strip[1], strip[2] : strip[3]]
+            free = _uncut(strip, box, model.rim, canvas.device)
+            state = sampler.run(
+                model, state._replace(x=window), generator, pace, sampler.temperature, free
+            )
+            window.copy_(state.x)
+    settle = max(1, sampler.steps // 8)
+    return sampler.run(model, state._replace(x=canvas), generator, settle, sampler.temperature)
+
+
+def _fronts(model: EnergyModel, old: Box, box: Box) -> list[Box]:
+    """Strips along the sides of `box` that moved, or all of it where that is less work."""
+    top, bottom, left, right = box
+    depth = 2 * model.rim + 2 * model.reach
+
+    def behind(end: int, start: int) -> int:
+        return max(start, (end - depth) // model.stride * model.stride)
+
+    sides = [
+        (top, min(top + depth, bottom), left, right),
+        (behind(bottom, top), bottom, left, right),
+        (top, bottom, left, min(left + depth, right)),
+        (top, bottom, behind(right, left), right),
+    ]
+    strips = [side for side, before, now in zip(sides, old, box, strict=True) if before != now]
+    return strips if sum(map(_area, strips)) < _area(box) else [box]
+
+
+def _area(box: Box) -> int:
+    return (box[1] - box[0]) * (box[3] - box[2])
+
+
+def _uncut(strip: Box, box: Box, rim: int, device: torch.device) -> torch.Tensor | None:
+    """The pixels of `strip` that may change: not those along a cut through grown texture."""
+    if strip == box:
+        return None
+    height, width = strip[1] - strip[0], strip[3] - strip[2]
+    top, bottom, left, right = (rim * (a != b) for a, b in zip(strip, box, strict=True))
+    free = torch.zeros(height, width, dtype=torch.bool, device=device)
+    free[top : height - bottom, left : width - right] = True
+    return free

@@ -1,0 +1,72 @@
+"""New texture of any size, from noise."""
+
+import torch
+from torch import Tensor
+
+from texgen.data.patches import centre, wrap
+from texgen.models import EnergyModel, ExampleModel, Model
+from texgen.runtime import noise_like
+from texgen.samplers import Sampler, State
+from texgen.tasks.chains import batches, show
+from texgen.tasks.growth import grow, seed_box
+from texgen.tasks.tiling import fold, room_to_fold
+
+_HEALING_SWEEPS = 30
+
+
+@torch.no_grad()
+def synthesize(
+    model: Model,
+    sampler: Sampler | None,
+    size: tuple[int, int],
+    count: int,
+    generator: torch.Generator,
+    tileable: bool = False,
+) -> Tensor:
+    """(count, C, *size), on the model's device."""
+    like = next(iter(model.state_dict().values()))
+    out = like.new_zeros(count, model.channels, *size)
+    for part in batches(count, size[0] * size[1]):
+        if isinstance(model, ExampleModel):
+            everything = torch.ones(size, dtype=torch.bool, device=out.device)
+            out[part] = model.fill(out[part], everything, generator, tileable)
+        else:
+            assert isinstance(model, EnergyModel) and sampler is not None
+            out[part] = (_tile if tileable else _sample)(model, sampler, out[part], generator)
+    return out
+
+
+def _sample(
+    model: EnergyModel, sampler: Sampler, like: Tensor, generator: torch.Generator
+) -> Tensor:
+    """A chain fades towards its border, so it runs on a larger canvas and is cropped."""
+    height, width = like.shape[2:]
+    least = seed_box(model) if sampler.grow else 0
+    canvas = [max(side + 2 * model.rim, least) for side in (height, width)]
+    seed = [least, least] if sampler.grow else canvas
+    state = State(noise_like(like.new_empty(*like.shape[:2], *seed), generator))
+    start = sampler.temperature if sampler.anneal_from is None else sampler.anneal_from
+    for step in range(sampler.steps):
+        heat = max(0, 1 - 1.2 * step / sampler.steps)
+        temperature = sampler.temperature + heat * (start - sampler.temperature)
+        state, _ = sampler.step(model, state, generator, temperature)
+    if seed != canvas:
+        state = grow(model, sampler, state, (canvas[0], canvas[1]), generator)
+    return centre(show(model, sampler, state, generator), height, width)
+
+
+def _tile(model: EnergyModel, sampler: Sampler, like: Tensor, generator: torch.Generator) -> Tensor:
+    """Fold a larger sample onto a torus, then let the model heal the joins."""
+    size = (like.shape[2], like.shape[3])
+    larger = like.new_empty(*like.shape[:2], *room_to_fold(size, model.reach))
+    state = State(fold(_sample(model, sampler, larger, generator), size, model.reach))
+    for _ in range(_HEALING_SWEEPS):
+        state = state._replace(x=wrap(state.x, model.rim))
+        state, _ = sampler.step(model, state, generator, sampler.temperature)
+        state = state._replace(x=centre(state.x, *size))
+
+    # The two sides of a join draw their hidden units apart. Blending a few pixels hides that.
+    blend = min(4, *size)
+    state = state._replace(x=wrap(state.x, 2 * model.rim + blend * model.stride))
+    image = centre(show(model, sampler, state, generator), *(side + 2 * blend for side in size))
+    return fold(image[..., blend:, blend:], size, blend, search=False)
