@@ -31,14 +31,14 @@ class Training:
 
         settings = dict(config["model"])
         kind = model_class(settings.pop("name"))
-        lit = self.example.evenly_lit()
-        self.core = kind.for_example(lit, generator, **checked_keys("model", settings, kind))
+        lesson = self.example.lesson()
+        self.core = kind.for_example(lesson, generator, **checked_keys("model", settings, kind))
         sampler = make_sampler(self.core, config["sampler"])
         self.trainer = None
         if isinstance(self.core, EnergyModel) and sampler is not None:
             # Descent draws no samples to learn from, so it serves the tasks only.
             chain = sampler if sampler.stochastic else Gibbs()
-            learner = Learner(self.core, chain, lit, recipe, generator)
+            learner = Learner(self.core, chain, lesson, recipe, generator)
             self.trainer = Trainer(
                 learner, sampler, self.example.train, self.protocol, config["seed"]
             )

@@ -5,6 +5,7 @@ defaults:
 
 dataset:
   lighting: null
+  denoise: 0
 model:
   filters: 15
   filter_size: 9
@@ -17,7 +18,8 @@ sampler:
   temperature: 1
   anneal_from: null
   grow: false
-  steps: 300  # not stated for synthesis
+  steps: 100
+  burn_in: 300  # not stated
 trainer:
   batch_size: 40
   patch_size: 76

@@ -1,11 +1,14 @@
 # @package _global_
+dataset:
+  denoise: 0.15
+
 model:
   name: cgrbm
   filters: 16
   filter_size: auto  # auto: from the period of the example
   gamma: 0.03        # the variance of a pixel given the hidden units
-  bias_ratio: 1.0    # each bias is minus this times its filter's norm
+  bias_ratio: 0.9    # each bias is minus this times its filter's norm
   norm_cap: 0.03     # filter norms start capped at norm_cap / gamma
-  contrast: 0.95     # the cap moves until samples have this share of the data's; null: fixed cap
+  contrast: 0.98     # the cap moves until samples have this share of the data's; null: fixed cap
   centred: true      # stand in for the hidden units beyond the border
   tuned: true        # false: plain PyTorch

@@ -1,6 +1,7 @@
 name: gibbs
-steps: 100        # sweeps that turn noise into texture, or settle a fill
-temperature: 0.6  # 1 samples the model as learnt; lower is tidier
+burn_in: 400      # sweeps that turn noise into texture
+steps: 80         # sweeps of a fill; a deep hole gets more
+temperature: 0.85 # 1 samples the model as learnt; lower is tidier
 anneal_from: 3    # the temperature at which noise starts; null: no annealing
 grow: true        # grow samples from a seed, and fills from the hole's edge
 average: 1        # the number of last conditional means to average

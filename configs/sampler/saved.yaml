@@ -1,4 +1,5 @@
 # For the commands that take a checkpoint: a null is taken from it.
+burn_in: null
 steps: null
 temperature: null
 anneal_from: null

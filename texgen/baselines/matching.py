@@ -44,7 +44,9 @@ class WindowMatcher(ExampleModel):
                 "Use a larger picture or a smaller window."
             )
         self.tolerance = number("model.tolerance", tolerance, 0)
-        self.candidates = candidates if candidates is None else integer("model.candidates", candidates)
+        self.candidates = (
+            candidates if candidates is None else integer("model.candidates", candidates)
+        )
         self.register_buffer("example", torch.zeros(channels, *shape))
 
     @classmethod

@@ -2,7 +2,6 @@
 
 import numpy as np
 import torch
-import torch.nn.functional as F
 from scipy import ndimage
 from torch import Tensor
 
@@ -20,7 +19,7 @@ def local_mean(images: Tensor, sigma: float, known: Tensor | None = None) -> Ten
     while widths[-1] < max(known.shape) / 4:
         widths.append(3 * widths[-1])
     for width in reversed(widths):
-        level = (_blur(values, width) + 0.01 * level) / (_blur(weight, width) + 0.01)
+        level = (blur(values, width) + 0.01 * level) / (blur(weight, width) + 0.01)
     return level
 
 
@@ -28,7 +27,7 @@ def _or_everywhere(known: Tensor | None, images: Tensor) -> Tensor:
     return images.new_ones(images.shape[-2:], dtype=torch.bool) if known is None else known
 
 
-def _blur(images: Tensor, sigma: float) -> Tensor:
+def blur(images: Tensor, sigma: float) -> Tensor:
     """A Gaussian blur with zeros outside. As matrix products, it costs the same at any width."""
 
     def matrix(size: int) -> Tensor:
@@ -51,20 +50,20 @@ def roughness(images: Tensor, known: Tensor | None = None) -> float:
     return float(energy / images[..., known].var(-1, correction=0).mean())
 
 
-def autocorrelation(images: Tensor) -> Tensor:
-    """The correlation (N, H, 2W) of each image with itself, shifted down by y and right by x.
+def autocorrelation(image: Tensor, reach: int) -> Tensor:
+    """The correlation (2 reach + 1, 2 reach + 1) of `image` (C, H, W) with shifts of itself.
 
-    Negative x wrap around to the end. Each shift is normalised by its overlap.
+    No shift is in the middle, and each shift is normalised by its overlap.
     """
-    height, width = images.shape[-2:]
-    images = images - images.mean((2, 3), keepdim=True)
+    size = [side + reach for side in image.shape[1:]]
 
     def lagged(x: Tensor) -> Tensor:
-        power = torch.fft.rfft2(x, (2 * height, 2 * width)).abs().square().sum(1)
-        return torch.fft.irfft2(power)[:, :height]
+        power = torch.fft.rfft2(x, size).abs().square().sum(0)
+        sums = torch.fft.irfft2(power, size).roll((reach, reach), (0, 1))
+        return sums[: 2 * reach + 1, : 2 * reach + 1]
 
-    covariance = lagged(images) / lagged(torch.ones_like(images[:1, :1])).clamp(min=1)
-    return covariance / covariance[:, :1, :1]
+    covariance = lagged(image - image.mean((1, 2), keepdim=True)) / lagged(torch.ones_like(image))
+    return covariance / covariance[reach, reach]
 
 
 def period(image: Tensor, longest: int = 64) -> float | None:
@@ -74,11 +73,7 @@ def period(image: Tensor, longest: int = 64) -> float | None:
     picture matches itself almost as well as under any. Stripes have only one such direction.
     """
     reach = min(longest, *(side // 2 for side in image.shape[1:]))
-    half = autocorrelation(image[None] - local_mean(image[None], reach / 2))[0]
-    half = F.pad(half.roll(reach, 1)[: reach + 1, : 2 * reach + 1], (0, 0, reach, 0))
-    match = half.cpu().numpy()
-    match[:reach] = match[:reach:-1, ::-1]
-
+    match = autocorrelation(image - local_mean(image[None], reach / 2)[0], reach).cpu().numpy()
     lobes, _ = ndimage.label(match > 0.2)
     ridge = (lobes == lobes[reach, reach]) & (match > 0.7 * match[reach, reach])
     peaks = (match == ndimage.maximum_filter(match, 3)) & ~ridge

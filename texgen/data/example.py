@@ -9,6 +9,7 @@ from PIL import Image
 from torch import Tensor
 
 from texgen.data.analysis import local_mean, roughness
+from texgen.data.denoising import average_repeats
 from texgen.data.images import Pixels, as_pixels, is_grey
 from texgen.data.textures import find_texture
 from texgen.errors import TexgenError, flag, integer, number, positive
@@ -43,12 +44,17 @@ class Example:
     test: Tensor
     scaling: Scaling
     lighting: float | None
+    denoise: float
 
-    def evenly_lit(self) -> Tensor:
-        """The training part without changes of brightness slower than `lighting` pixels."""
-        if self.lighting is None:
-            return self.train
-        return self.train - local_mean(self.train[None], self.lighting)[0]
+    def lesson(self) -> Tensor:
+        """What a model learns from: the training part, evenly lit and with less grain."""
+        image = self.train
+        if self.lighting is not None:
+            image = image - local_mean(image[None], self.lighting)[0]
+        if self.denoise:
+            grain = image - average_repeats(image)
+            image = image - grain * self.denoise / grain.std().clamp(min=self.denoise)
+        return image / image.std()
 
 
 def load_example(
@@ -59,9 +65,11 @@ def load_example(
     holdout: float = 0.5,
     grey: bool = False,
     lighting: float | None = None,
+    denoise: float = 0,
 ) -> Example:
     """Read, resize, split and standardise a texture. The keywords are the `dataset` config."""
     holdout = number("dataset.holdout", holdout, 0, 0.9)
+    number("dataset.denoise", denoise, 0, 1)
     if lighting is not None:
         positive("dataset.lighting", lighting)
     if isinstance(source, os.PathLike):
@@ -90,7 +98,7 @@ def load_example(
     standard, mean, std = _standardise(train, f"{name} is flat in its training (top) part")
     grain = roughness(standard), roughness(original[:, : round(split / zoom)])
     test = _standardise(test, f"{name} is flat in its test (bottom) part")[0]
-    return Example(standard, test, Scaling(mean, std, zoom, *grain), lighting)
+    return Example(standard, test, Scaling(mean, std, zoom, *grain), lighting, denoise)
 
 
 def _checked(name: str, pixels: Tensor) -> Tensor:
@@ -110,7 +118,7 @@ def _zoomed(pixels: Tensor, zoom: float) -> Tensor:
         return pixels
     size = (max(1, round(pixels.shape[2] * zoom)), max(1, round(pixels.shape[1] * zoom)))
     planes = [Image.fromarray(p.numpy()).resize(size, Image.Resampling.BICUBIC) for p in pixels]
-    return torch.from_numpy(np.stack(planes)).clamp(0, 1)
+    return torch.from_numpy(np.array(planes)).clamp(0, 1)
 
 
 def _standardise(part: Tensor, complaint: str) -> tuple[Tensor, list[float], float]:

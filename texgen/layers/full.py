@@ -5,6 +5,7 @@ import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor
+from torch.nn.grad import conv2d_weight
 
 from texgen.layers import kernels
 from texgen.layers.sharing import Sharing, Size
@@ -24,7 +25,7 @@ class FullSharing(Sharing):
 
     def weight_gradient(self, x: Tensor, hidden: Tensor) -> Tensor:
         shape = (hidden.shape[1], x.shape[1], self.size, self.size)
-        return torch.nn.grad.conv2d_weight(x, shape, hidden)
+        return conv2d_weight(x, shape, hidden)
 
 
 class CompiledSharing(FullSharing):

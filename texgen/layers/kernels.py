@@ -50,6 +50,13 @@ def _bands(height: int, width: int) -> tuple[int, int]:
 
 
 @_helper
+def _place(task: int, bands: int, rows: int) -> tuple[int, int]:
+    """The image and first row of a task. `prange` counts in unsigned numbers, which mix badly."""
+    image, band = divmod(int(np.int64(task)), bands)
+    return image, band * rows
+
+
+@_helper
 def _sigmoid(logit: np.float32) -> np.float32:
     """The logistic function to about 1e-6, in a form that vectorises."""
     power = min(max(logit * float32(-1.442695041), float32(-60)), float32(60))
@@ -170,7 +177,7 @@ def draw_hidden(
     weights = _pack(filters.reshape(maps, -1))
     bands, band_rows = _bands(height, width)
     for task in prange(count * bands):
-        n, top = np.int64(task) // bands, np.int64(task) % bands * band_rows
+        n, top = _place(task, bands, band_rows)
         rows = min(band_rows, height - top)
         source, offsets, logits = _open_band(images[n], top, rows, filters.shape[2])
         states = np.empty(logits.shape[1], np.uint8)
@@ -215,7 +222,7 @@ def down(hidden: NDArray[np.uint8], filters: Floats, centre: Floats, out: Floats
     stride = _round_up(inner, LANES)
     bands, band_rows = _bands(height, 2 * width)
     for task in prange(count * bands):
-        n, top = np.int64(task) // bands, np.int64(task) % bands * band_rows
+        n, top = _place(task, bands, band_rows)
         rows = min(band_rows, height - top)
         plane = (rows + size - 1) * stride
         source = _zeros(maps * plane + _SPAN)
@@ -258,7 +265,7 @@ def statistics(images: Floats, filters: Floats, bias: Floats, centre: Floats) ->
     bands, band_rows = _bands(height, width)
     out = np.empty((count * bands, len(weights) * ROWS, weights.shape[1] + 1), float32)
     for task in prange(count * bands):
-        n, top = np.int64(task) // bands, np.int64(task) % bands * band_rows
+        n, top = _place(task, bands, band_rows)
         rows = min(band_rows, height - top)
         source, offsets, logits = _open_band(images[n], top, rows, size)
         real = _zeros(logits.shape[1])  # 0 where the flat row wraps around the band's edge

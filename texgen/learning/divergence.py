@@ -82,14 +82,14 @@ class Learner:
         if every is None or self.step % every:
             return
         fresh = self.chains._replace(x=noise_like(self.chains.x[:1], self.generator))
-        fresh = self.sampler.run(self.model, fresh, self.generator, self.recipe.restart_sweeps)
+        fresh = self.sampler.anneal(self.model, fresh, self.generator, self.recipe.restart_sweeps)
         self.chains.x[self.step // every % self.recipe.batch_size] = fresh.x[0]
 
     @torch.no_grad()
     def diagnostics(self) -> dict[str, float]:
         """Figures about the last update. Unlike `update`, this waits for the device."""
         gap = self.model.free_energy(self.data) - self.model.free_energy(self.negatives)
-        figures = {
+        figures: dict[str, Tensor | float] = {
             "free_energy_gap": gap.mean() / self.patch_size**2,
             "contrast": self.negatives.std() / self.data.std(),
             "lr": self.recipe.lr * self.recipe.rate(self.step - 1),
@@ -113,8 +113,7 @@ class Learner:
         self.model.load_state_dict(state["model"])
         self.optimizer.load_state_dict(state["optimizer"])
         device = self.example.device
-        self.chains = State(
-            *(part if part is None else part.to(device) for part in state["chains"])
-        )
+        x, tuning = state["chains"]
+        self.chains = State(x.to(device), None if tuning is None else tuning.to(device))
         if state["device"] == device.type:  # CPU and CUDA generators keep different states
             self.generator.set_state(state["generator"])

@@ -65,7 +65,9 @@ class CGRBM(GaussianRBM, name="cgrbm"):
         if settings.get("filter_size") == "auto":
             settings["filter_size"] = _filter_size(example)
         model = cls(len(example), **settings).to(example.device)
-        model.weight += 0.01 * model.step_scales()["weight"] * noise_like(model.weight, generator)
+        model.weight.copy_(
+            0.01 * model.step_scales()["weight"] * noise_like(model.weight, generator)
+        )
         model.centre += 0.3 * model.centred
         model.constrain()
         return model
@@ -98,8 +100,8 @@ class CGRBM(GaussianRBM, name="cgrbm"):
 
     @torch.no_grad()
     def constrain(self) -> None:
-        self.weight -= self.weight.mean((2, 3), keepdim=True)
-        self.weight *= (self.cap / self._norms()).clamp(max=1)[:, None, None, None]
+        self.weight.sub_(self.weight.mean((2, 3), keepdim=True))
+        self.weight.mul_((self.cap / self._norms()).clamp(max=1)[:, None, None, None])
         self.bias.copy_(-self.bias_ratio * self._norms())
 
     def _norms(self) -> Tensor:

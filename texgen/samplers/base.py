@@ -27,13 +27,14 @@ class State(NamedTuple):
 class Sampler(ABC):
     """A transition, and the schedule on which synthesis and inpainting apply it.
 
-    Learning uses the transition alone, at temperature 1.
+    Learning runs its chains at temperature 1. configs/sampler/gibbs.yaml explains each key.
     """
 
     name: ClassVar[str]
     needs: ClassVar[type[EnergyModel]]
     stochastic: ClassVar[bool] = True
 
+    burn_in: int = 300
     steps: int = 100
     temperature: float = 1.0
     anneal_from: float | None = None
@@ -41,6 +42,7 @@ class Sampler(ABC):
     average: int = 1
 
     def __post_init__(self) -> None:
+        integer("sampler.burn_in", self.burn_in)
         integer("sampler.steps", self.steps)
         number("sampler.temperature", self.temperature, 0)
         if self.anneal_from is not None:
@@ -71,4 +73,19 @@ class Sampler(ABC):
         """`steps` sweeps."""
         for _ in range(steps):
             state, _ = self.step(model, state, generator, temperature, free)
+        return state
+
+    def anneal(
+        self,
+        model: EnergyModel,
+        state: State,
+        generator: torch.Generator,
+        steps: int,
+        temperature: float = 1,
+    ) -> State:
+        """`steps` sweeps that cool from `anneal_from`, and spend their last sixth at the goal."""
+        excess = 0 if self.anneal_from is None else self.anneal_from - temperature
+        for step in range(steps):
+            heat = excess * max(0, 1 - 1.2 * step / steps)
+            state, _ = self.step(model, state, generator, temperature + heat)
         return state

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from texgen import metrics
+from texgen.data.example import Example
 from texgen.data.patches import centre, random_patches
 from texgen.errors import choice, integer
 from texgen.models import Model
@@ -88,8 +89,20 @@ def score_samples(samples: Tensor, texture: Tensor, protocol: Protocol) -> dict[
     if protocol.window == "random":
         places = seeded(0, samples.device, "windows")
         windows = torch.cat([random_patches(one, 1, _TSS_WINDOW, places) for one in samples])
-    distances = metrics.swd(samples, texture[None], seeded(0, stream="directions"))
-    return {"tss": _summary(metrics.tss(windows, texture)), "swd": _summary(distances)}
+    return {"tss": _summary(metrics.tss(windows, texture)), "swd": _swd(samples, texture)}
+
+
+def score_real_patches(example: Example) -> dict[str, Score]:
+    """The training part, scored as if a model had made it: the mark for honest samples."""
+    patches = random_patches(example.train, 1000, _TSS_WINDOW, seeded(0, example.train.device))
+    return {
+        "tss": _summary(metrics.tss(patches, example.test)),
+        "swd": _swd(example.train[None], example.test),
+    }
+
+
+def _swd(samples: Tensor, texture: Tensor) -> Score:
+    return _summary(metrics.swd(samples, texture[None], seeded(0, stream="directions")))
 
 
 def score_fills(fills: Tensor, truth: Tensor, hole: Tensor) -> dict[str, Score]:

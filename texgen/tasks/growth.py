@@ -14,7 +14,7 @@ Box = tuple[int, int, int, int]  # top, bottom, left, right
 
 def seed_box(model: EnergyModel) -> int:
     """The side of a seed: small enough to hold one grain, large enough to have an inside."""
-    return 2 * model.rim + 3 * model.reach
+    return 2 * model.rim + model.reach + 12
 
 
 def grow(
@@ -49,7 +49,7 @@ def grow(
                 model, state._replace(x=window), generator, pace, sampler.temperature, free
             )
             window.copy_(state.x)
-    settle = max(1, sampler.steps // 8)
+    settle = max(1, sampler.steps // 4)
     return sampler.run(model, state._replace(x=canvas), generator, settle, sampler.temperature)
 
 

@@ -84,7 +84,7 @@ def _fill(
     generator: torch.Generator,
     callback: Callable[[Tensor], None] | None,
 ) -> Tensor:
-    """Sample the hole given the rest. It opens from its edge inwards, if `sampler.grow`."""
+    """Sample the hole given the rest. A deep one opens from its edge, if `sampler.grow`."""
     height, width = hole.shape
     rows, columns = surroundings(hole, 0)
     # A hole near the border gets free pixels beyond it, to keep the faded rim out of the fill.
@@ -94,7 +94,7 @@ def _fill(
     state = State(F.pad(x, pad).masked_fill(free, 0))
 
     depth = ndimage.distance_transform_edt(free.cpu().numpy()) * sampler.grow
-    opens_at = np.ceil(depth / _PIXELS_PER_SWEEP)
+    opens_at = np.ceil((depth - 2 * model.reach).clip(0) / _PIXELS_PER_SWEEP)
     last = int(opens_at.max())
     opens = torch.from_numpy(opens_at).to(x.device)
     for step in range(1, max(sampler.steps, last + sampler.steps // 2) + 1):

@@ -11,7 +11,7 @@ from texgen.tasks.chains import batches, show
 from texgen.tasks.growth import grow, seed_box
 from texgen.tasks.tiling import fold, room_to_fold
 
-_HEALING_SWEEPS = 30
+_HEALING_SWEEPS = 10
 
 
 @torch.no_grad()
@@ -45,11 +45,7 @@ def _sample(
     canvas = [max(side + 2 * model.rim, least) for side in (height, width)]
     seed = [least, least] if sampler.grow else canvas
     state = State(noise_like(like.new_empty(*like.shape[:2], *seed), generator))
-    start = sampler.temperature if sampler.anneal_from is None else sampler.anneal_from
-    for step in range(sampler.steps):
-        heat = max(0, 1 - 1.2 * step / sampler.steps)
-        temperature = sampler.temperature + heat * (start - sampler.temperature)
-        state, _ = sampler.step(model, state, generator, temperature)
+    state = sampler.anneal(model, state, generator, sampler.burn_in, sampler.temperature)
     if seed != canvas:
         state = grow(model, sampler, state, (canvas[0], canvas[1]), generator)
     return centre(show(model, sampler, state, generator), height, width)

@@ -1,0 +1,16 @@
+# On Linux, PyPI's torch brings its own CUDA libraries, so this image runs on a GPU or without.
+FROM python:3.11-slim
+
+COPY pyproject.toml README.md /src/
+COPY configs /src/configs
+COPY texgen /src/texgen
+RUN pip install --no-cache-dir /src \
+    && useradd --create-home texgen \
+    && install -d -o texgen /work /work/outputs /data
+
+# The caches are in /tmp so that `--user` can name any user.
+ENV TEXGEN_DATA=/data TEXGEN_CACHE=/tmp/texgen NUMBA_CACHE_DIR=/tmp/numba USER=texgen
+USER texgen
+WORKDIR /work
+EXPOSE 6006
+CMD ["texgen", "--help"]

@@ -1,0 +1,132 @@
+"""Training runs whose scores are stored, so that none is done twice."""
+
+import argparse
+import json
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass, field
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import torch
+
+import texgen
+from texgen import checkpoint, run_folder
+from texgen.config import as_overrides, compose
+from texgen.files import write_text
+from texgen.runtime import pick_device
+
+RESULTS = Path(__file__).parent / "results"
+OUTPUTS = Path("outputs/experiments")
+DOCS = Path(__file__).parents[1] / "docs"
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    """One training run. `variants` name other samplers with which to score its inpainting."""
+
+    group: str
+    texture: str
+    seed: int = 0
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    variants: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    @property
+    def key(self) -> str:
+        return f"{self.texture}/seed{self.seed}"
+
+    @property
+    def folder(self) -> Path:
+        return OUTPUTS / self.group / self.key
+
+    def record(self) -> Record | None:
+        """The stored result, unless it came from other overrides."""
+        record = stored(self.group).get(self.key)
+        return record if record and record["overrides"] == as_overrides(self.overrides) else None
+
+    def model(self) -> texgen.TextureModel:
+        """The trained model. Checkpoints are not kept in git, so this may train it again."""
+        if not (self.folder / "scores.json").is_file():
+            self.train()
+        return texgen.load(self.folder, "auto")
+
+    def train(self) -> Record:
+        choices = {"texture": self.texture, "seed": self.seed, "progress": False, "overwrite": True}
+        start = time.perf_counter()
+        scores = run_folder.train(compose(as_overrides({**choices, **self.overrides})), self.folder)
+        seconds = time.perf_counter() - start
+        model = texgen.load(self.folder / checkpoint.NAME, "auto")
+        variants = {}
+        for name, sampler in self.variants.items():
+            result = model.evaluate(sampler=sampler, metrics={"samples": 1})
+            variants[name] = {score: result[score] for score in ("mssim", "ncc")}
+        return {
+            "overrides": as_overrides(self.overrides),
+            "scores": scores,
+            "variants": variants,
+            "reach": model.core.reach,
+            "seconds": round(seconds, 1),
+            "machine": machine(),
+        }
+
+
+def machine() -> str:
+    device = pick_device("auto")
+    if device.type == "cuda":
+        return f"{torch.cuda.get_device_name(device)}, torch {torch.__version__}"
+    return (
+        f"{platform.machine()} CPU, {torch.get_num_threads()} thread(s), torch {torch.__version__}"
+    )
+
+
+def stored(name: str) -> dict[str, Any]:
+    path = RESULTS / f"{name}.json"
+    return json.loads(path.read_text()) if path.is_file() else {}
+
+
+def store(name: str, entries: Mapping[str, Any]) -> None:
+    """Add `entries` to a results file, one to a line."""
+    rounded = json.loads(json.dumps(entries), parse_float=lambda text: round(float(text), 5))
+    merged = sorted((stored(name) | rounded).items())
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in merged)
+    write_text(RESULTS / f"{name}.json", f"{{\n{lines}\n}}\n")
+
+
+def complete(runs: Iterable[Run], arguments: argparse.Namespace) -> None:
+    """Do the runs that have no stored result, and store each as it ends."""
+    todo = [run for run in runs if arguments.force or run.record() is None]
+    print(f"{len(todo)} run(s) to do", flush=True)
+    threads = max(1, min(torch.get_num_threads(), (os.cpu_count() or 1) // arguments.jobs))
+    pool = ProcessPoolExecutor(
+        arguments.jobs, get_context("spawn"), torch.set_num_threads, (threads,)
+    )
+    try:
+        futures = {pool.submit(run.train): run for run in todo}
+        for future in as_completed(futures):
+            run, record = futures[future], future.result()
+            store(run.group, {run.key: record})
+            means = "  ".join(f"{name} {s['mean']:.3f}" for name, s in record["scores"].items())
+            print(f"{run.group} {run.key}  {means}  {record['seconds']:.0f} s", flush=True)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    result = argparse.ArgumentParser(description=description)
+    result.add_argument("--jobs", type=int, default=1, help="training runs at once")
+    result.add_argument("--force", action="store_true", help="also redo what is stored")
+    return result
+
+
+def launch(main: Callable[[], None]) -> None:
+    try:
+        main()
+    except texgen.TexgenError as error:
+        sys.exit(f"error: {error}")

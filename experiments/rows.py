@@ -1,0 +1,47 @@
+"""The rows of the benchmark. To add a model, add its runs and its published means."""
+
+from experiments.harness import Run
+
+BENCHMARK = ("D6", "D21", "D53", "D77")
+REGULAR = ("D20", "D34", "D52", "D55", "D101")
+
+_DETERMINISTIC = {"deterministic": {"name": "deterministic"}}
+_AVERAGED = {"averaged": {"average": 50}}
+_ALGORITHM_1 = {"deterministic": {"name": "deterministic", "grow": False}}
+
+
+def default(texture: str, seed: int = 0) -> Run:
+    return Run("cgrbm", texture, seed, {"model": "cgrbm"}, _DETERMINISTIC | _AVERAGED)
+
+
+def gao_roth(texture: str) -> Run:
+    filters = {"model.filters": 20} if texture == "D77" else {}
+    return Run("gao_roth", texture, 0, {"experiment": "gao_roth"} | filters, _ALGORITHM_1)
+
+
+def _one_seed(model: str) -> list[Run]:
+    return [Run(model, texture, 0, {"model": model}) for texture in BENCHMARK]
+
+
+RUNS = {
+    "cgrbm": [default(texture, seed) for seed in range(3) for texture in BENCHMARK],
+    "gao_roth": [gao_roth(texture) for texture in BENCHMARK],
+    "efros_leung": _one_seed("efros_leung"),
+    "quilting": _one_seed("quilting"),
+    "regular": [Run("regular", texture, 0, {"model": "cgrbm"}) for texture in REGULAR],
+}
+
+# Means on BENCHMARK, by row and source.
+PUBLISHED = {
+    "tss": {
+        "cgrbm": {"Gao and Roth": (0.963, 0.961, 0.965, 0.875)},
+    },
+    "mssim": {
+        "cgrbm": {"Gao and Roth": (0.909, 0.928, 0.933, 0.783)},
+        "cgrbm/deterministic": {"Gao and Roth": (0.899, 0.918, 0.926, 0.775)},
+        "efros_leung": {
+            "Gao and Roth": (0.827, 0.801, 0.863, 0.632),
+            "Luo et al.": (0.852, 0.857, 0.856, 0.601),
+        },
+    },
+}

@@ -1,0 +1,191 @@
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from conftest import QUICK_SAMPLER, TINY, TINY_ARGS
+from PIL import Image
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import texgen
+from texgen.data.textures import weave
+from texgen.learning.divergence import Learner
+
+PICTURE = (weave(96)[0] * 255).byte().numpy()
+TRAIN = ["train", *TINY_ARGS, "device=cpu"]
+
+
+@pytest.fixture
+def run(command):
+    command(*TRAIN, "hydra.run.dir=run")
+    return Path("run")
+
+
+def refusal(command, *arguments):
+    with pytest.raises(SystemExit) as stop:
+        command(*arguments)
+    assert stop.value.code.startswith("error: ") and len(stop.value.code) < 500
+    return stop.value.code
+
+
+def at_step(monkeypatch, step, action):
+    real = Learner.update
+
+    def update(self):
+        if self.step == step:
+            action(self)
+        return real(self)
+
+    monkeypatch.setattr(Learner, "update", update)
+
+
+def test_a_run_folder_and_its_events(command):
+    printed = command(*TRAIN)
+    (folder,) = Path("outputs").glob("*/*_cgrbm_weave")
+    scores = json.loads((folder / "scores.json").read_text())
+    assert {name: set(score) for name, score in scores.items()} == {
+        name: {"mean", "std", "n"} for name in ("tss", "swd", "mssim", "ncc")
+    }
+    assert f"{scores['tss']['mean']:.3f}" in printed and str(folder / "samples.png") in printed
+    assert Image.open(folder / "samples.png").width > 24
+    events = EventAccumulator(str(folder)).Reload()
+    tags = events.Tags()
+    assert {"train/free_energy_gap", "validation/tss", "validation/swd"} < set(tags["scalars"])
+    assert {"test/filters", "validation/hole_fill_truth"} < set(tags["images"])
+    assert events.Scalars("test/mssim")[0].value == pytest.approx(scores["mssim"]["mean"])
+    assert b"model.gamma" in b"".join(events.PluginTagToContent("hparams").values())
+
+
+def test_a_sweep_gives_separate_runs_equal_to_single_ones(command):
+    command(*TRAIN, "-m", "model.gamma=0.1,0.03")
+    first, second = map(texgen.load, sorted(Path("outputs").glob("*/*_sweep/*/checkpoint.pt")))
+    assert (first.core.gamma, second.core.gamma) == (0.1, 0.03)
+    alone = texgen.fit("weave", device="cpu", overrides=TINY | QUICK_SAMPLER)
+    assert torch.equal(second.core.weight, alone.core.weight)
+
+
+def test_the_same_seed_gives_the_same_bytes(command, run):
+    for name, seed in [("a", 0), ("b", 0), ("c", 1)]:
+        command("sample", f"checkpoint={run}", "size=[21,34]", f"out={name}.png", f"seed={seed}")
+    assert Path("a.png").read_bytes() == Path("b.png").read_bytes() != Path("c.png").read_bytes()
+    assert Image.open("a.png").size == (34, 21)
+    command("sample", f"checkpoint={run}/checkpoint.pt", "size=9", "count=2", "out=new/s.png")
+    assert sorted(path.name for path in Path("new").iterdir()) == ["s_0.png", "s_1.png"]
+
+
+@pytest.mark.parametrize("picture", [PICTURE, PICTURE.astype(np.uint16) * 255])
+def test_inpaint_keeps_the_files_own_pixels(command, run, picture):
+    mask = np.zeros(picture.shape, bool)
+    mask[:20, 30:50] = True
+    Image.fromarray(picture * ~mask).save("torn.png")
+    Image.fromarray(mask).save("hole.png")
+    command("inpaint", "checkpoint=run", "image=torn.png", "mask=hole.png", "sampler=deterministic")
+    mended = np.array(Image.open("mended.png"))
+    assert np.array_equal(mended[~mask], picture[~mask])
+    assert mended[mask].mean() == pytest.approx(picture.mean(), rel=0.15)
+
+
+def test_evaluate_repeats_the_runs_scores(command, run):
+    command("evaluate", "checkpoint=run", "out=again.json")
+    assert Path("again.json").read_text() == (run / "scores.json").read_text()
+    assert "(n=3)" in command("evaluate", "checkpoint=run", "metrics.samples=3", "sampler.steps=2")
+
+
+@pytest.mark.parametrize("name", ["my cloth (1), é=[x].png", "~a ${b} 'c' \\${d}.png", "1e3"])
+def test_paths_as_people_type_them(command, name, monkeypatch):
+    Image.fromarray(PICTURE).save(name, "PNG")
+    command(*TRAIN, f"texture={name}")
+    (folder,) = Path("outputs").absolute().glob("*/*")
+    command("sample", f"checkpoint={folder}", "size=8", f"out={name}.png")
+    assert Path(f"{name}.png").is_file()
+    monkeypatch.chdir(folder)
+    assert "tss" in command("evaluate", "checkpoint=.")
+
+
+@pytest.mark.parametrize(
+    ("argument", "cause"),
+    [
+        ("texture=tweed", "Unknown texture 'tweed'"),
+        ("texture=text.png", "not an image"),
+        ("texture=flat.png", "flat"),
+        ("texture=small.png", "too small"),
+        ("model=gan", "Unknown model 'gan'. Choose from: "),
+        ("model.gamma=0", "model.gamma must be greater than 0"),
+        ("model.gamma=-1", "model.gamma must be greater than 0"),
+        ("model.gamma=nan", "model.gamma must be a finite number"),
+        ("model.gamme=1", "no setting 'model.gamme'"),
+        ("+model.colour=1", "no setting 'model.colour'"),
+        ("model.filter_size=200", "too small"),
+        ("trainer.steps=0", "trainer.steps"),
+        ("seed=-1", "seed"),
+        ("device=cuda:99", "PyTorch finds"),
+        ("device=abacus", "Unknown device"),
+        ("gamma", "key=value"),
+        ("resume=nowhere", "no checkpoint"),
+    ],
+)
+def test_bad_training_input_is_refused_before_anything_is_written(command, argument, cause):
+    Path("text.png").write_text("hello")
+    Image.fromarray(PICTURE * 0).save("flat.png")
+    Image.fromarray(PICTURE[:12, :12]).save("small.png")
+    assert cause in refusal(command, "train", argument)
+    assert not Path("outputs").exists()
+
+
+def test_a_sampler_that_cannot_work_is_refused_with_those_that_can(command):
+    assert "Use sampler=none" in refusal(command, "train", "model=quilting", "sampler=gibbs")
+    assert "Use sampler=gibbs or" in refusal(command, "train", "sampler=none")
+
+
+def test_outputs_are_not_replaced_unasked(command, run):
+    assert "overwrite=true" in refusal(command, *TRAIN, "hydra.run.dir=run")
+    Path("a.png").write_text("mine")
+    sample = ["sample", "checkpoint=run", "size=8"]
+    assert "overwrite=true" in refusal(command, *sample, "out=a.png")
+    assert "end the name" in refusal(command, *sample, "out=a.txt")
+    assert "not a writable folder" in refusal(command, *sample, "out=a.png/b.png")
+    assert "checkpoint is required" in refusal(command, "sample")
+    assert Path("a.png").read_text() == "mine"
+    command(*sample, "out=a.png", "overwrite=true")
+    assert Image.open("a.png").size == (8, 8)
+
+
+def test_a_run_that_turns_nan_keeps_its_last_good_checkpoint(command, monkeypatch):
+    at_step(monkeypatch, 110, lambda learner: learner.model.weight.data.fill_(torch.nan))
+    arguments = ["trainer.steps=140", "trainer.validations=2", "hydra.run.dir=run"]
+    assert "NaN" in refusal(command, *TRAIN, *arguments)
+    assert torch.load("run/checkpoint.pt")["training"]["learner"]["step"] == 105
+    assert texgen.load("run").core.weight.isfinite().all()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_stopped_run_resumes_bit_for_bit(command, run, monkeypatch, number):
+    at_step(monkeypatch, 2, lambda _: signal.raise_signal(number))
+    with pytest.raises(SystemExit) as stop:
+        command(*TRAIN, "hydra.run.dir=cut")
+    assert stop.value.code == 128 + number and not Path("cut/scores.json").exists()
+    assert "keeps its own seed" in refusal(command, "train", "resume=cut", "seed=3")
+    command("train", "resume=cut")
+    assert torch.equal(texgen.load("cut").core.weight, texgen.load(run).core.weight)
+    assert Path("cut/scores.json").read_text() == (run / "scores.json").read_text()
+
+
+def python(*arguments, **options):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+
+
+def test_an_error_has_no_traceback():
+    result = python("-m", "texgen.train", "model.gamma=0", cwd=Path(__file__).parents[1])
+    assert result.returncode == 1
+    assert result.stderr == "error: model.gamma must be greater than 0, but it is 0.\n"
+
+
+@pytest.mark.parametrize("name", ["train", "sample", "inpaint", "evaluate"])
+def test_help_does_without_torch(name):
+    result = python("-Ximporttime", "-m", f"texgen.{name}", "--help", cwd=Path(__file__).parents[1])
+    assert result.returncode == 0 and "device: auto" in result.stdout
+    assert " torch\n" not in result.stderr

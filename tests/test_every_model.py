@@ -1,0 +1,104 @@
+"""What every model must do. A new file in configs/model joins these tests by itself."""
+
+import copy
+
+import pytest
+import torch
+from conftest import QUICK_SAMPLER, TINY
+from torch.testing import assert_close
+
+import texgen
+from texgen.config import as_overrides, compose, options
+from texgen.data.textures import weave
+from texgen.models import EnergyModel
+from texgen.runtime import seeded
+from texgen.samplers import SAMPLERS, State
+from texgen.training import Training
+
+GREY = weave(96)
+COLOUR = torch.cat([GREY, GREY.flip(2), 1 - GREY])
+
+
+def tiny(choices):
+    has_chains = compose(as_overrides(choices))["sampler"]["name"] != "none"
+    return choices | TINY | (QUICK_SAMPLER if has_chains else {})
+
+
+@pytest.fixture(scope="module", params=options("model"))
+def model(request):
+    return texgen.fit(COLOUR, device="cpu", overrides=tiny({"model": request.param}))
+
+
+@pytest.mark.parametrize("experiment", options("experiment"))
+def test_presets_train(experiment):
+    config = compose(as_overrides(tiny({"experiment": experiment}) | {"device": "cpu"}))
+    training = Training(config, GREY)
+    before = copy.deepcopy(training.core.state_dict())
+    after = training.run().core.state_dict()
+    assert any(not torch.equal(before[name], after[name]) for name in before)
+
+
+@pytest.mark.parametrize("tileable", [False, True])
+@pytest.mark.parametrize("size", [(1, 1), (5, 37), (71, 44)])
+def test_synthesis_at_any_size(model, size, tileable):
+    images = model.synthesize(size, count=2, tileable=tileable)
+    assert images.shape == (2, 3, *size)
+    assert images.min() >= 0 and images.max() <= 1
+    assert not torch.equal(*images)
+
+
+def test_seeds_decide_and_the_global_generator_is_left_alone(model):
+    before = torch.get_rng_state()
+    zero, again, one = (model.synthesize(24, seed=seed) for seed in (0, 0, 1))
+    assert torch.equal(zero, again) and not torch.equal(zero, one)
+    assert torch.equal(torch.get_rng_state(), before)
+
+
+@pytest.mark.parametrize("kind", ["middle", "corner", "band", "specks", "all but one"])
+def test_inpainting_keeps_known_pixels_and_never_reads_the_hole(model, kind):
+    image, mask = COLOUR[None, :, :45, :50], torch.zeros(45, 50, dtype=torch.bool)
+    match kind:
+        case "middle":
+            mask[15:30, 10:25] = True
+        case "corner":
+            mask[30:, :12] = True
+        case "band":
+            mask[:, 20:26] = True
+        case "specks":
+            mask[::7, ::5] = True
+        case "all but one":
+            mask.fill_(True)[3, 4] = False
+    mended = model.inpaint(image, mask)
+    assert torch.equal(mended[..., ~mask], image[..., ~mask])
+    assert not torch.equal(mended, image)
+    assert torch.equal(model.inpaint(image.masked_fill(mask, torch.nan), mask), mended)
+
+
+def test_a_checkpoint_holds_the_whole_model(model, tmp_path):
+    model.save(tmp_path / "model.pt")
+    assert torch.load(tmp_path / "model.pt", weights_only=True)["format"] == 1
+    loaded = texgen.load(tmp_path / "model.pt")
+    assert isinstance(loaded, torch.nn.Module)
+    assert torch.equal(loaded.synthesize(20), model.synthesize(20))
+
+
+def test_gradients_equal_autograd(model, generator):
+    if not isinstance(model.core, EnergyModel):
+        pytest.skip("no energy")
+    x = torch.randn(2, 3, 35, 40, generator=generator)
+    expected = EnergyModel.gradients(model.core, x)
+    assert_close(model.core.gradients(x), expected, atol=1e-4, rtol=1e-3)
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS.values())
+def test_sweeps_stay_on_the_device_and_never_wait_for_it(model, sampler):
+    """On the meta device, a stray CPU tensor and any read of a value are errors."""
+    if not isinstance(model.core, sampler.needs):
+        pytest.skip("not this model's sampler")
+    core = copy.deepcopy(model.core).to("meta")
+    x, free = torch.empty(2, 3, 40, 40, device="meta"), torch.empty(40, 40, device="meta") > 0
+    state = sampler().run(core, State(x), seeded(0), 2, free=free)
+    core.adapt(x, state.x)
+    core.constrain()
+    results = [core.denoise(state.x, seeded(0)), *core.gradients(x).values()]
+    assert all(result.is_meta for result in results)

@@ -1,0 +1,82 @@
+import os
+
+import pytest
+import torch
+from conftest import QUICK_SAMPLER, TINY
+
+import texgen
+from texgen.config import as_overrides, compose
+from texgen.data.textures import weave
+from texgen.layers import kernels
+from texgen.learning.recipe import Recipe
+from texgen.learning.trainer import Callback
+from texgen.training import Training
+
+
+def training(**changes):
+    overrides = TINY | QUICK_SAMPLER | {"device": "cpu"}
+    overrides |= {key.replace("__", "."): value for key, value in changes.items()}
+    return Training(compose(as_overrides(overrides)), "weave")
+
+
+@pytest.mark.parametrize("rule", [{"trainer": "pcd"}, {"trainer": "cd", "trainer__sweeps": 3}])
+def test_learning_prefers_the_texture_to_its_pixels_shuffled(rule, generator):
+    run = training(trainer__steps=150, trainer__validations=0, **rule)
+    core, real = run.run().core, run.example.test[None]
+    shuffled = real.flatten()[torch.randperm(real.numel(), generator=generator)].view(real.shape)
+    assert core.free_energy(shuffled) - core.free_energy(real) > 5 * real.numel()
+
+
+@pytest.mark.parametrize(("rule", "from_data"), [("cd", True), ("pcd", False)])
+def test_only_cd_starts_its_chains_at_the_data(rule, from_data, monkeypatch):
+    learner = training(trainer=rule).trainer.learner
+    monkeypatch.setattr(type(learner.sampler), "step", lambda _, model, state, *a: (state, {}))
+    learner.update()
+    assert torch.equal(learner.negatives, learner.data) == from_data
+
+
+@pytest.mark.parametrize("tuned", [True, False])
+def test_the_default_is_the_compiled_path(monkeypatch, tuned):
+    calls, real = [], kernels.statistics
+    monkeypatch.setattr(kernels, "statistics", lambda *a: calls.append(1) or real(*a))
+    training(**({} if tuned else {"model__tuned": False})).trainer.learner.update()
+    assert bool(calls) == tuned
+
+
+def test_the_test_half_has_no_say_in_training():
+    changed = weave()
+    changed[:, 128:] = changed[:, 128:].flip(2) ** 2
+    a, b = (
+        texgen.fit(picture, device="cpu", overrides=TINY | QUICK_SAMPLER)
+        for picture in (weave(), changed)
+    )
+    assert torch.equal(a.core.weight, b.core.weight)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_best_validated_weights_are_kept(sign):
+    class Watch(Callback):
+        def on_validation(self, trainer, result):
+            seen[sign * result.scores["swd"]["mean"]] = trainer.learner.model.weight.clone()
+
+    seen = {}
+    select = {"tss": 0, "mssim": 0, "swd": sign}
+    run = training(trainer__steps=201, trainer__validations=3, trainer__select=select)
+    assert torch.equal(run.run(Watch()).core.weight, seen[max(seen)])
+    assert len(seen) == 3
+
+
+def test_the_rate_falls_to_zero_over_the_last_share():
+    recipe = Recipe(steps=100, decay=0.5)
+    assert [recipe.rate(step) for step in (0, 50, 75, 100)] == [1, 1, 0.5, 0]
+
+
+def test_fit_leaves_no_trace(tmp_path, monkeypatch):
+    from hydra.core.global_hydra import GlobalHydra
+
+    monkeypatch.chdir(tmp_path)
+    before = torch.get_rng_state()
+    texgen.fit("weave", overrides=TINY | QUICK_SAMPLER)
+    assert torch.equal(torch.get_rng_state(), before)
+    assert os.path.samefile(".", tmp_path) and not list(tmp_path.iterdir())  # noqa: PTH121
+    assert not GlobalHydra.instance().is_initialized()

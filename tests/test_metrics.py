@@ -1,0 +1,59 @@
+import pytest
+import torch
+from skimage.metrics import structural_similarity
+from torch.testing import assert_close
+
+from texgen import metrics
+from texgen.data.example import load_example
+from texgen.runtime import seeded
+from texgen.tasks.evaluation import score_real_patches
+
+REAL_PATCHES = {
+    "D6": (0.939, 0.021),
+    "D21": (0.941, 0.009),
+    "D53": (0.944, 0.013),
+    "D77": (0.803, 0.020),
+    "D4": (0.469, 0.011),
+    "D16": (0.714, 0.013),
+    "D68": (0.684, 0.025),
+    "D103": (0.693, 0.033),
+}
+
+
+def test_tss_is_the_best_ncc_over_all_windows(generator):
+    texture, patches = (
+        torch.rand(2, 9, 8, generator=generator),
+        torch.rand(3, 2, 4, 4, generator=generator),
+    )
+    windows = [texture[:, y : y + 4, x : x + 4] for y in range(6) for x in range(5)]
+    expected = [max((p * w).sum() / (p.norm() * w.norm()) for w in windows) for p in patches]
+    assert_close(metrics.tss(patches, texture), torch.stack(expected))
+
+
+def test_ncc_removes_no_mean():
+    a, b = torch.tensor([[[[1.0, 2.0]]]]), torch.tensor([[[[2.0, 1.0]]]])
+    assert_close(metrics.ncc(a, b), torch.tensor([0.8]))
+
+
+def test_mssim_equals_scikit_image(generator):
+    truth = torch.randn(1, 1, 30, 33, generator=generator).double()
+    fill = 0.7 * truth + torch.rand(truth.shape, generator=generator)
+    a, b = (
+        (255 * (x - truth.min()) / (truth.max() - truth.min()))[0, 0].numpy() for x in (fill, truth)
+    )
+    expected = structural_similarity(a, b, win_size=11, data_range=255, use_sample_covariance=False)
+    assert float(metrics.mssim(fill, truth)) == pytest.approx(expected)
+
+
+def test_swd_of_gaussians_is_their_difference_in_spread(generator):
+    a, b = torch.randn(2, 1, 1, 300, 300, generator=generator)
+    assert metrics.swd(a, a, seeded(0)).max() == 0
+    expected = 0.5 * (2 / torch.pi) ** 0.5
+    assert float(metrics.swd(0.5 * a, b, seeded(0)).mean()) == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize("name", REAL_PATCHES)
+def test_real_patches_score_as_on_record(brodatz, name):
+    scores = score_real_patches(load_example(name))
+    assert scores["tss"]["mean"] == pytest.approx(REAL_PATCHES[name][0], abs=0.01)
+    assert scores["swd"]["mean"] == pytest.approx(REAL_PATCHES[name][1], abs=0.005)

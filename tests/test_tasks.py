@@ -1,0 +1,106 @@
+"""The quality of synthesis and inpainting, with a model that has learnt the weave."""
+
+import pytest
+import torch
+import torch.nn.functional as F
+
+from texgen import TexgenError, TextureModel, metrics
+from texgen.data.example import load_example
+from texgen.data.patches import resize
+from texgen.data.textures import weave
+from texgen.tasks.tiling import fold, room_to_fold
+
+WEAVE = weave()[None]
+
+
+def likeness(images):
+    """The TSS of each 19x19 block of `images`, which a fault or a seam lowers."""
+    blocks = F.unfold(images - images.mean(), 19, stride=9).mT.reshape(-1, 1, 19, 19)
+    return metrics.tss(blocks, load_example("weave").test)
+
+
+def hole(size, rows, columns):
+    mask = torch.zeros(size, size, dtype=torch.bool)
+    mask[rows, columns] = True
+    return mask
+
+
+def test_a_grown_sample_is_one_lattice_with_no_faded_rim(weave_model):
+    image = weave_model.synthesize((199, 262))
+    assert likeness(image).min() > 0.9
+    assert image.mean() == pytest.approx(WEAVE.mean(), abs=0.02)
+    for edge in (image[..., :6, :], image[..., -6:, :], image[..., :6], image[..., -6:]):
+        assert edge.std() == pytest.approx(WEAVE.std(), rel=0.15)
+
+
+def test_a_tile_has_no_seam_at_a_size_that_is_no_multiple_of_the_period(weave_model):
+    size = (122, 135)  # 9.5 and 10.5 periods
+    tile, plain = (weave_model.synthesize(size, tileable=flag) for flag in (True, False))
+    assert likeness(tile.repeat(1, 1, 2, 2)).min() > 0.85
+    assert likeness(plain.repeat(1, 1, 2, 2)).min() < 0.8
+
+
+def test_folding_spreads_the_misfit_of_a_slanted_lattice():
+    y, x = torch.meshgrid(*map(torch.arange, room_to_fold((100, 90), 13)), indexing="ij")
+    waves = torch.cos(0.83 * x + 0.1 * y) + torch.cos(0.71 * y - 0.2 * x)
+    power = torch.fft.fft2(fold(waves[None, None], (100, 90), 13)).abs().square().flatten()
+    assert power.topk(4).values.sum() > 0.97 * power.sum()
+
+
+@pytest.mark.parametrize("sampler", [None, "deterministic", {"average": 10}])
+@pytest.mark.parametrize("where", [slice(30, 70), slice(0, 30)])
+def test_a_fill_continues_the_lattice(weave_model, sampler, where):
+    truth, mask = WEAVE[..., 140:240, 50:150], hole(100, where, where)
+    mended = weave_model.inpaint(truth, mask, sampler=sampler)
+    assert metrics.mssim(mended[..., where, where], truth[..., where, where]) > 0.85
+
+
+def test_a_fill_takes_the_light_and_contrast_around_it(weave_model):
+    truth = 0.4 * WEAVE + torch.linspace(0, 0.55, 256)
+    for where in (slice(30, 68), slice(180, 218)):
+        mask = hole(256, slice(100, 138), where)
+        fill, real = weave_model.inpaint(truth, mask)[..., mask], truth[..., mask]
+        assert fill.mean() == pytest.approx(real.mean(), abs=0.01)
+        assert fill.std() == pytest.approx(real.std(), rel=0.1)
+
+
+def test_a_photo_is_mended_at_its_own_scale(weave_model):
+    photo = resize(WEAVE, (512, 512)).clamp(0, 1)
+    scaling = load_example(photo, size=256).scaling
+    model = TextureModel(weave_model.core, scaling, weave_model.config)
+    where = slice(100, 160)
+    for truth in (photo, WEAVE):
+        mended = model.inpaint(truth, hole(truth.shape[-1], where, where))
+        assert metrics.mssim(mended[..., where, where], truth[..., where, where]) > 0.8
+
+
+def test_grey_stored_as_colour_is_mended_as_grey(weave_model):
+    mask = hole(256, slice(9, 20), slice(9, 20))
+    mended = weave_model.inpaint(WEAVE.repeat(1, 3, 1, 1), mask)
+    assert torch.equal(mended, weave_model.inpaint(WEAVE, mask).expand(1, 3, -1, -1))
+
+
+def test_an_empty_mask_changes_nothing(weave_model):
+    assert torch.equal(weave_model.inpaint(WEAVE, hole(256, [], [])), WEAVE)
+
+
+@pytest.mark.parametrize(
+    ("images", "mask", "cause"),
+    [
+        (WEAVE, torch.ones(256, 256, dtype=torch.bool), "whole image"),
+        (WEAVE, torch.ones(9, 9, dtype=torch.bool), "size"),
+        (WEAVE, torch.eye(256), "bool"),
+        (WEAVE[0], torch.eye(256) > 0, "N, C, H, W"),
+        (WEAVE * 255, torch.eye(256) > 0, "0..1"),
+        (torch.cat([WEAVE, WEAVE, WEAVE / 2], 1), torch.eye(256) > 0, "channel"),
+    ],
+)
+def test_bad_inpainting_input(weave_model, images, mask, cause):
+    with pytest.raises(TexgenError, match=cause):
+        weave_model.inpaint(images, mask)
+
+
+@pytest.mark.parametrize("size", [0, -3, 2.5, "big", (3,), (3, 4, 5), True, 10**6])
+def test_bad_sizes(weave_model, size):
+    with pytest.raises(TexgenError, match="size"):
+        weave_model.synthesize(size)

@@ -1,0 +1,42 @@
+"""Averaging a regular texture with its own repeats (non-local means along its lattice)."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texgen.data.analysis import autocorrelation, blur
+
+_REACH, _SHIFTS, _REPEATS, _WINDOW = 64, 60, 12, 5.0
+_LEAST_MATCH = 0.5
+
+
+def average_repeats(image: Tensor) -> Tensor:
+    """Each pixel of a zero-mean `image` (C, H, W), averaged with its best-matching repeats.
+
+    Where nothing nearby matches, as in an irregular texture, the pixel stays as it is.
+    """
+    height, width = image.shape[1:]
+    padded = F.pad(image, [_REACH] * 4)
+    energy = blur(image.square().sum(0), _WINDOW)
+    matches = image.new_zeros(_REPEATS, height, width)
+    repeats = image.new_zeros(_REPEATS, *image.shape)
+    for y, x in _lattice_shifts(image):
+        moved = padded[:, _REACH + y : _REACH + y + height, _REACH + x : _REACH + x + width]
+        error = blur((moved - image).square().sum(0), _WINDOW)
+        match = (1 - error / (2 * energy + 1e-9)) * moved.any(0)
+        worst, slot = matches.min(0, keepdim=True)
+        better = torch.zeros_like(matches, dtype=torch.bool).scatter_(0, slot, match > worst)
+        matches = torch.where(better, match, matches)
+        repeats = torch.where(better[:, None], moved, repeats)
+    weights = (matches - _LEAST_MATCH).clamp(min=0)[:, None]
+    own = 1 - _LEAST_MATCH
+    return (own * image + (weights * repeats).sum(0)) / (own + weights.sum(0))
+
+
+def _lattice_shifts(image: Tensor) -> list[list[int]]:
+    """The (y, x) of the highest peaks of the autocorrelation, other than (0, 0)."""
+    match = autocorrelation(image, min(_REACH, *(side // 2 for side in image.shape[1:])))
+    reach = len(match) // 2
+    peaks = (match == F.max_pool2d(match[None], 3, 1, 1)[0]) & (match > _LEAST_MATCH / 2)
+    peaks[reach, reach] = False
+    return (peaks.nonzero()[match[peaks].argsort(descending=True)[:_SHIFTS]] - reach).tolist()
