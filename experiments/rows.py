@@ -11,7 +11,7 @@ _ALGORITHM_1 = {"deterministic": {"name": "deterministic", "grow": False}}
 
 
 def default(texture: str, seed: int = 0) -> Run:
-    return Run("cgrbm", texture, seed, {"model": "cgrbm"}, _DETERMINISTIC | _AVERAGED)
+    return Run("cgrbm", texture, seed, {"model": "cgrbm"}, {**_DETERMINISTIC, **_AVERAGED})
 
 
 def gao_roth(texture: str) -> Run:

@@ -34,7 +34,7 @@ def test_a_damaged_file_is_refused(path, harm):
     [
         (lambda c: c.update(format=2), "Upgrade texgen"),
         (lambda c: c.pop("format"), "no format version"),
-        (lambda c: c.pop("scaling"), "missing"),
+        (lambda c: c.pop("scalings"), "missing"),
         (lambda c: c["model"]["weights"].pop("bias"), "missing"),
         (lambda c: c["model"]["weights"]["bias"].fill_(torch.nan), "not finite"),
         (lambda c: c["model"].update(name="os.system"), "Unknown model"),

@@ -133,12 +133,13 @@ def test_bad_training_input_is_refused_before_anything_is_written(command, argum
     Image.fromarray(PICTURE * 0).save("flat.png")
     Image.fromarray(PICTURE[:12, :12]).save("small.png")
     assert cause in refusal(command, "train", argument)
-    assert not Path("outputs").exists()
+    assert not list(Path().glob("outputs/*/*"))
 
 
 def test_a_sampler_that_cannot_work_is_refused_with_those_that_can(command):
     assert "Use sampler=none" in refusal(command, "train", "model=quilting", "sampler=gibbs")
     assert "Use sampler=gibbs or" in refusal(command, "train", "sampler=none")
+    assert "Use sampler=hmc." in refusal(command, "train", "model=bifoe", "sampler=gibbs")
 
 
 def test_outputs_are_not_replaced_unasked(command, run):

@@ -38,6 +38,15 @@ def test_presets_train(experiment):
     assert any(not torch.equal(before[name], after[name]) for name in before)
 
 
+@pytest.mark.parametrize("rule", options("trainer"))
+@pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.parametrize("name", ["cgrbm", "tmpot"])
+def test_any_rule_goes_with_any_sampler(name, sampler, rule):
+    choices = {"model": name, "sampler": sampler, "trainer": rule, "trainer.validations": 0}
+    overrides = tiny(choices) | {"trainer.steps": 2, "trainer.patch_size": 22}
+    assert texgen.fit(weave(), overrides=overrides).synthesize(9).std() > 0
+
+
 @pytest.mark.parametrize("tileable", [False, True])
 @pytest.mark.parametrize("size", [(1, 1), (5, 37), (71, 44)])
 def test_synthesis_at_any_size(model, size, tileable):
@@ -86,8 +95,9 @@ def test_gradients_equal_autograd(model, generator):
     if not isinstance(model.core, EnergyModel):
         pytest.skip("no energy")
     x = torch.randn(2, 3, 35, 40, generator=generator)
-    expected = EnergyModel.gradients(model.core, x)
-    assert_close(model.core.gradients(x), expected, atol=1e-4, rtol=1e-3)
+    core = model.core.given(0)
+    assert_close(core.gradients(x), EnergyModel.gradients(core, x), atol=1e-4, rtol=1e-3)
+    assert_close(core.slope(x), EnergyModel.slope(core, x), atol=1e-3, rtol=1e-3)
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS.values())
@@ -95,7 +105,7 @@ def test_sweeps_stay_on_the_device_and_never_wait_for_it(model, sampler):
     """On the meta device, a stray CPU tensor and any read of a value are errors."""
     if not isinstance(model.core, sampler.needs):
         pytest.skip("not this model's sampler")
-    core = copy.deepcopy(model.core).to("meta")
+    core = copy.deepcopy(model.core).to("meta").given(0)
     x, free = torch.empty(2, 3, 40, 40, device="meta"), torch.empty(40, 40, device="meta") > 0
     state = sampler().run(core, State(x), seeded(0), 2, free=free)
     core.adapt(x, state.x)

@@ -7,7 +7,7 @@ from conftest import QUICK_SAMPLER, TINY
 import texgen
 from texgen.config import as_overrides, compose
 from texgen.data.textures import weave
-from texgen.layers import kernels
+from texgen.layers import full_kernels as kernels
 from texgen.learning.recipe import Recipe
 from texgen.learning.trainer import Callback
 from texgen.training import Training
@@ -22,7 +22,7 @@ def training(**changes):
 @pytest.mark.parametrize("rule", [{"trainer": "pcd"}, {"trainer": "cd", "trainer__sweeps": 3}])
 def test_learning_prefers_the_texture_to_its_pixels_shuffled(rule, generator):
     run = training(trainer__steps=150, trainer__validations=0, **rule)
-    core, real = run.run().core, run.example.test[None]
+    core, real = run.run().core, run.examples["weave"].test[None]
     shuffled = real.flatten()[torch.randperm(real.numel(), generator=generator)].view(real.shape)
     assert core.free_energy(shuffled) - core.free_energy(real) > 5 * real.numel()
 
@@ -56,8 +56,10 @@ def test_the_test_half_has_no_say_in_training():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_best_validated_weights_are_kept(sign):
     class Watch(Callback):
-        def on_validation(self, trainer, result):
-            seen[sign * result.scores["swd"]["mean"]] = trainer.learner.model.weight.clone()
+        def on_validation(self, trainer, results):
+            seen[sign * results["weave"].scores["swd"]["mean"]] = (
+                trainer.learner.model.weight.clone()
+            )
 
     seen = {}
     select = {"tss": 0, "mssim": 0, "swd": sign}
@@ -80,3 +82,19 @@ def test_fit_leaves_no_trace(tmp_path, monkeypatch):
     assert torch.equal(torch.get_rng_state(), before)
     assert os.path.samefile(".", tmp_path) and not list(tmp_path.iterdir())  # noqa: PTH121
     assert not GlobalHydra.instance().is_initialized()
+
+
+def test_fast_weights_follow_the_regular_step_and_touch_the_chains_only():
+    plain, fast = (training(model="tm", trainer=rule).trainer.learner for rule in ("pcd", "fpcd"))
+    start = fast.model.weight.detach().clone()
+    for learner in (plain, fast):
+        learner.update()
+    assert torch.equal(fast.model.weight, plain.model.weight)
+    torch.testing.assert_close(fast.fast["weight"], fast.model.weight - start)
+
+    fast.fast["weight"].fill_(10)
+    for learner in (plain, fast):
+        learner.update()
+    assert fast.negatives.abs().max() > 10 * plain.negatives.abs().max()
+    assert fast.model.weight.abs().max() < 1
+    assert float(fast.fast["weight"].mean()) == pytest.approx(9.5, abs=0.05)

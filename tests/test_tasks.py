@@ -28,9 +28,9 @@ def hole(size, rows, columns):
 def test_a_grown_sample_is_one_lattice_with_no_faded_rim(weave_model):
     image = weave_model.synthesize((199, 262))
     assert likeness(image).min() > 0.9
-    assert image.mean() == pytest.approx(WEAVE.mean(), abs=0.02)
+    assert float(image.mean()) == pytest.approx(float(WEAVE.mean()), abs=0.02)
     for edge in (image[..., :6, :], image[..., -6:, :], image[..., :6], image[..., -6:]):
-        assert edge.std() == pytest.approx(WEAVE.std(), rel=0.15)
+        assert float(edge.std()) == pytest.approx(float(WEAVE.std()), rel=0.15)
 
 
 def test_a_tile_has_no_seam_at_a_size_that_is_no_multiple_of_the_period(weave_model):
@@ -60,14 +60,14 @@ def test_a_fill_takes_the_light_and_contrast_around_it(weave_model):
     for where in (slice(30, 68), slice(180, 218)):
         mask = hole(256, slice(100, 138), where)
         fill, real = weave_model.inpaint(truth, mask)[..., mask], truth[..., mask]
-        assert fill.mean() == pytest.approx(real.mean(), abs=0.01)
-        assert fill.std() == pytest.approx(real.std(), rel=0.1)
+        assert float(fill.mean()) == pytest.approx(float(real.mean()), abs=0.01)
+        assert float(fill.std()) == pytest.approx(float(real.std()), rel=0.1)
 
 
 def test_a_photo_is_mended_at_its_own_scale(weave_model):
     photo = resize(WEAVE, (512, 512)).clamp(0, 1)
     scaling = load_example(photo, size=256).scaling
-    model = TextureModel(weave_model.core, scaling, weave_model.config)
+    model = TextureModel(weave_model.core, {"photo": scaling}, weave_model.config)
     where = slice(100, 160)
     for truth in (photo, WEAVE):
         mended = model.inpaint(truth, hole(truth.shape[-1], where, where))

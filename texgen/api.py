@@ -1,6 +1,5 @@
 """The Python interface. It starts no Hydra, changes no directory and sets no global seed."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,9 +7,8 @@ import torch
 
 from texgen import checkpoint
 from texgen.config import as_overrides, compose
-from texgen.data.example import Source
+from texgen.data.example import Sources
 from texgen.data.textures import lasting_name
-from texgen.files import user_path
 from texgen.runtime import pick_device
 from texgen.texture_model import TextureModel
 from texgen.training import Training
@@ -25,7 +23,7 @@ def load(path: checkpoint.PathLike, device: str | torch.device = "cpu") -> Textu
 
 
 def fit(
-    texture: Source,
+    texture: Sources,
     model: str | None = None,
     seed: int = 0,
     device: str | torch.device = "auto",
@@ -34,12 +32,11 @@ def fit(
 ) -> TextureModel:
     """Learn `texture`: a name, a path, a PIL image, an array (H, W[, C]) or a tensor ([C, ]H, W).
 
+    A model of several textures takes a list of these, or a dict that names them.
     `overrides` are those of the command line, such as {"trainer.steps": 500}. The result is the
     model that `python -m texgen.train` would save, and no file is written.
     """
     changes = {"seed": seed, "device": device, "progress": progress, **(overrides or {})}
     config = compose(as_overrides({"model": model, **changes} if model else changes))
-    if isinstance(texture, os.PathLike):
-        texture = str(user_path(texture).absolute())  # a Path is never a name
-    config["texture"] = lasting_name(texture) if isinstance(texture, str) else None
+    config["texture"] = lasting_name(texture)
     return Training(config, texture).run()

@@ -10,6 +10,7 @@ import hydra
 from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig, OmegaConf
 
+import texgen
 from texgen.config import CONFIG_DIR, Config, config_errors, plain
 from texgen.errors import TexgenError
 from texgen.files import user_path
@@ -20,7 +21,7 @@ COMMANDS = {
     "inpaint": "fill a hole",
     "evaluate": "score a model",
 }
-_PATH_KEYS = {"texture", "resume", "checkpoint", "image", "mask", "out"}
+_PATH_KEYS = {"texture", "resume", "checkpoint", "image", "mask", "labels", "out"}
 _FOLDER_KEYS = {"hydra.run.dir", "hydra.sweep.dir"}
 
 
@@ -40,14 +41,22 @@ def main() -> None:
 
 def launch(name: str, job: Callable[[Config], None]) -> None:
     """Run `job` once for each config that the command line describes."""
-    sweep = bool({"-m", "--multirun"} & set(sys.argv))
-    sys.argv[1:] = [quote_path(argument, sweep) for argument in sys.argv[1:]]
+    arguments = [argument for argument in sys.argv[1:] if argument not in ("-m", "--multirun")]
+    sweep = len(arguments) < len(sys.argv[1:])
+    # Hydra takes the flag before or after the overrides, but not among them.
+    sys.argv[1:] = ["-m"] * sweep + [quote_path(argument, sweep) for argument in arguments]
     OmegaConf.register_new_resolver("slug", _slug, replace=True)
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra prints a traceback before we see the error
 
     @hydra.main(config_path=str(CONFIG_DIR), config_name=name, version_base="1.3")
     def app(config: DictConfig) -> None:
-        job(plain(config))
+        try:
+            with config_errors():
+                job(plain(config))
+        except TexgenError as error:
+            if sweep:
+                raise  # Hydra runs the other jobs first
+            sys.exit(f"error: {error}")
 
     try:
         with config_errors():
@@ -65,7 +74,9 @@ def quote_path(argument: str, sweep: bool = False) -> str:
     if key not in _PATH_KEYS | _FOLDER_KEYS or value in ("", "null"):
         return argument
     if not user_path(value).exists():
-        if re.fullmatch(r"'.*'|\".*\"|\[.*\]", value):  # Hydra's own quoting, or a list
+        if re.fullmatch(r"\[[^]['\"]+\]", value):  # a plain list of paths
+            return f"{key}=[{','.join(_literal(item.strip()) for item in value[1:-1].split(','))}]"
+        if re.fullmatch(r"'.*'|\".*\"|\[.*\]", value):  # already in Hydra's own quoting
             return argument
         if sweep and key in _PATH_KEYS and "," in value:
             return f"{key}={','.join(map(_literal, value.split(',')))}"
@@ -88,3 +99,11 @@ def _slug(text: object) -> str:
 def given(group: Config) -> Config:
     """The settings of a group that are not null. The rest come from the checkpoint."""
     return {key: value for key, value in group.items() if value is not None}
+
+
+def task_options(config: Config, model: "texgen.TextureModel") -> Config:
+    """The keywords that `sample` and `inpaint` both pass to the model."""
+    from texgen.data.images import read_labels  # imports torch
+
+    labels = config["labels"] and read_labels(user_path(config["labels"]), len(model.textures))
+    return {"sampler": given(config["sampler"]), "texture": config["texture"], "labels": labels}

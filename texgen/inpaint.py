@@ -16,8 +16,9 @@ def run(config: Config) -> None:
     picture, hole = read_picture(user_path(config["image"])), read_mask(user_path(config["mask"]))
     out, overwrite = user_path(config["out"]), flag("overwrite", config["overwrite"])
     check_output(out, overwrite, len(picture.pixels), picture.bits, picture.alpha is not None)
+    options = cli.task_options(config, model)
     mended = model.inpaint(
-        picture.pixels[None], hole, config["seed"], cli.given(config["sampler"]), config["zoom"]
+        picture.pixels[None], hole, config["seed"], zoom=config["zoom"], **options
     )
     if not hole.any():
         print("The mask has no white pixel, so there was nothing to fill.")

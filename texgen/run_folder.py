@@ -17,7 +17,7 @@ from texgen.errors import Interrupted, TexgenError, flag
 from texgen.files import check_writable, write_text
 from texgen.learning.callbacks import Board, comparison
 from texgen.learning.trainer import Callback, Trainer
-from texgen.tasks.evaluation import Evaluation, Score, evaluate
+from texgen.tasks.evaluation import Evaluation, Score, evaluate_each, pooled
 from texgen.training import Training
 
 _SAVE_EVERY_SECONDS = 30
@@ -26,8 +26,8 @@ _SAVE_EVERY_SECONDS = 30
 def train(config: Config, folder: Path) -> dict[str, Score]:
     """Train into `folder`, and return the scores on the test part."""
     name = config["texture"]
-    if not isinstance(name, str):
-        raise TexgenError(f"texture must be one name or path, but it is {name!r}.")
+    if not all(isinstance(item, str) for item in (name if isinstance(name, list) else [name])):
+        raise TexgenError(f"texture must be a name, a path or a list of them, but it is {name!r}.")
     path = folder / checkpoint.NAME
     check_writable(path, flag("overwrite", config["overwrite"]))
     training = Training(config | {"texture": lasting_name(name)}, name)
@@ -59,16 +59,18 @@ def resume(path: Path, changes: Mapping[str, Any]) -> dict[str, Score]:
 def _complete(training: Training, path: Path) -> dict[str, Score]:
     folder, saver = path.parent, _Saver(training, path)
     folder.mkdir(parents=True, exist_ok=True)
-    with closing(Board(folder, training.example, training.step and training.step + 1)) as board:
+    with closing(Board(folder, training.examples, training.step and training.step + 1)) as board:
         with saver.catching_signals():
             model = training.run(board, saver)
             saver.save()
-        test, seed = training.example.test, training.config["seed"]
-        result = evaluate(model.core, model.sampler(), test, training.protocol, seed)
-        board.finish(model.core, result, training.config, training.step)
-    write_picture(folder / "samples.png", Picture(comparison(training.example, result.samples)))
-    write_scores(folder / "scores.json", result.scores)
-    return result.scores
+        tests = {name: example.test for name, example in training.examples.items()}
+        seed = training.config["seed"]
+        results = evaluate_each(model.core, model.sampler(), tests, training.protocol, seed)
+        board.finish(model.core, results, training.config, training.step)
+    write_picture(folder / "samples.png", Picture(comparison(training.examples, results)))
+    scores = pooled(results)
+    write_scores(folder / "scores.json", scores)
+    return scores
 
 
 def write_scores(path: Path, scores: Mapping[str, Score]) -> None:
@@ -79,8 +81,11 @@ def describe(scores: Mapping[str, Score], config: Config) -> str:
     """The scores as lines to print."""
     held_out = config["dataset"]["holdout"] > 0
     lines = [f"Scores on {'the held-out part' if held_out else 'the training pixels'}:"]
+    width = max(map(len, scores))
     for name, score in scores.items():
-        lines.append(f"  {name:<6}{score['mean']:.3f} +- {score['std']:.3f}  (n={score['n']})")
+        lines.append(
+            f"  {name:<{width}} {score['mean']:.3f} +- {score['std']:.3f}  (n={score['n']})"
+        )
     return "\n".join(lines)
 
 
@@ -100,7 +105,7 @@ class _Saver(Callback):
         checkpoint.write(self.path, self.training.model().contents() | {"training": state})
         self.saved_at = time.monotonic()
 
-    def on_validation(self, trainer: Trainer, result: Evaluation) -> None:
+    def on_validation(self, trainer: Trainer, results: dict[str, Evaluation]) -> None:
         self.save()
 
     def on_step(self, trainer: Trainer) -> None:

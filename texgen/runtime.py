@@ -35,5 +35,5 @@ def noise_like(x: torch.Tensor, generator: torch.Generator | None) -> torch.Tens
 
 
 def uniform_like(x: torch.Tensor, generator: torch.Generator | None) -> torch.Tensor:
-    """Uniform noise in 0..1 in the shape of `x`."""
-    return torch.rand(x.shape, generator=generator, device=x.device, dtype=x.dtype)
+    """Uniform noise in 0..1 in the shape and memory layout of `x`."""
+    return torch.empty_like(x).uniform_(generator=generator)

@@ -18,7 +18,7 @@ def run(config: Config) -> None:
     for path in paths:
         check_output(path, flag("overwrite", config["overwrite"]), model.core.channels)
     images = model.synthesize(
-        config["size"], count, config["seed"], config["tileable"], cli.given(config["sampler"])
+        config["size"], count, config["seed"], config["tileable"], **cli.task_options(config, model)
     )
     for path, image in zip(paths, images, strict=True):
         write_picture(path, Picture(image))

@@ -13,39 +13,46 @@ from torch import Tensor, nn
 from texgen import baselines, checkpoint, tasks  # noqa: F401 (baselines register on import)
 from texgen.config import sampler_config
 from texgen.data.analysis import roughness
-from texgen.data.example import Scaling, Source, load_example
+from texgen.data.example import Scaling, Sources, load_examples
 from texgen.data.images import is_grey
-from texgen.errors import TexgenError, checked_keys, flag, integer, positive
+from texgen.errors import TexgenError, checked_keys, choice, flag, integer, positive
 from texgen.files import user_path
-from texgen.models import Model, model_class
+from texgen.models import EnergyModel, Model, model_class
 from texgen.runtime import seeded
 from texgen.samplers import Sampler, make_sampler
-from texgen.tasks.evaluation import Protocol, Score, evaluate
+from texgen.tasks.evaluation import Protocol, Score, evaluate_each, pooled
 from texgen.tasks.inpainting import surroundings
 
 SamplerChoice = str | Mapping[str, Any] | None
+Map = Tensor | np.ndarray
 
 _MOST_PIXELS = 2**28
 
 
 class TextureModel(nn.Module):
-    """`core` is the model proper, in standardised units; `config` is how it was trained."""
+    """`core` is the model proper, in standardised units, and `config` is how it was trained.
 
-    def __init__(self, core: Model, scaling: Scaling, config: dict[str, Any]) -> None:
+    Every method's `sampler` is None for the saved one, a name, or settings such as {"steps": 50}.
+    A model of several textures also needs a `texture` by name, or `labels`: integers (H, W) that
+    give each pixel's place in `textures`.
+    """
+
+    def __init__(self, core: Model, scalings: dict[str, Scaling], config: dict[str, Any]) -> None:
         super().__init__()
-        self.core, self.scaling, self.config = core, scaling, config
+        self.core, self.scalings, self.config = core, scalings, config
         self.sampler()
+
+    @property
+    def textures(self) -> list[str]:
+        return list(self.scalings)
 
     @property
     def device(self) -> torch.device:
         return self._like().device
 
-    def _like(self) -> Tensor:
-        return next(iter(self.core.state_dict().values()))
-
-    def sampler(self, choice: SamplerChoice = None) -> Sampler | None:
-        """The saved sampler, another by name, or either with settings changed: {"steps": 50}."""
-        changes = {"name": choice} if isinstance(choice, str) else dict(choice or {})
+    def sampler(self, sampler: SamplerChoice = None) -> Sampler | None:
+        """The sampler that a method's `sampler` argument stands for."""
+        changes = {"name": sampler} if isinstance(sampler, str) else dict(sampler or {})
         base = self.config["sampler"]
         if changes.get("name", base["name"]) != base["name"]:
             base = sampler_config(changes["name"])
@@ -53,41 +60,43 @@ class TextureModel(nn.Module):
 
     def synthesize(
         self,
-        size: int | Sequence[int] = 256,
+        size: int | Sequence[int] | None = None,
         count: int = 1,
         seed: int = 0,
         tileable: bool = False,
         sampler: SamplerChoice = None,
+        texture: str | None = None,
+        labels: Map | None = None,
     ) -> Tensor:
-        """New texture (count, C, H, W) in 0..1. `size` is N or (H, W)."""
-        sides = (
-            list(size) if isinstance(size, Sequence) and not isinstance(size, str) else [size] * 2
-        )
-        if len(sides) != 2:
-            raise TexgenError(f"size must be N or [H,W], but it is {size!r}.")
-        height, width = (integer("size", side) for side in sides)
-        if integer("count", count) * height * width > _MOST_PIXELS:
+        """New texture (count, C, H, W) in 0..1. `size` is N or (H, W); 256 without `labels`."""
+        chain, generator = self.sampler(sampler), seeded(seed, self.device, "synthesis")
+        if size is None:
+            size = 256 if labels is None else tuple(labels.shape)
+        shape = _checked_size(size, count)
+        places = self._labels(texture, labels, shape)
+        present = places.unique().tolist()
+        scalings = list(self.scalings.values())
+        if len(present) == 1:
+            core, tiles = self.core.given(present[0]), flag("tileable", tileable)
+            images = tasks.synthesize(core, chain, shape, count, generator, tiles)
+            return scalings[present[0]].restore(images)
+        if tileable:
             raise TexgenError(
-                f"{count} x {height} x {width} pixels is over the limit of {_MOST_PIXELS:,}. "
-                "Lower size or count."
+                "A picture of several textures cannot be tileable. Drop one of the two."
             )
-        images = tasks.synthesize(
-            self.core,
-            self.sampler(sampler),
-            (height, width),
-            count,
-            seeded(seed, self.device, "synthesis"),
-            flag("tileable", tileable),
-        )
-        return self.scaling.restore(images)
+        assert isinstance(self.core, EnergyModel) and chain is not None
+        images = tasks.synthesize_layout(self.core, chain, places, count, generator)
+        return torch.stack([scalings[i].restore(images) * (places == i) for i in present]).sum(0)
 
     def inpaint(
         self,
         images: Tensor,
-        mask: Tensor | np.ndarray,
+        mask: Map,
         seed: int = 0,
         sampler: SamplerChoice = None,
         zoom: float | str = "auto",
+        texture: str | None = None,
+        labels: Map | None = None,
     ) -> Tensor:
         """`images` (N, C, H, W) in 0..1, filled where the bool `mask` (H, W) is True.
 
@@ -100,22 +109,105 @@ class TextureModel(nn.Module):
         if not (x.isfinite().all() and x.min() >= -0.01 and x.max() <= 1.01):
             raise TexgenError("The known pixels must be finite and in 0..1. Rescale the images.")
         x = self._in_own_channels(x)
-        factor = self._guess_zoom(x, hole) if zoom == "auto" else positive("zoom", zoom)
-        generator = seeded(seed, self.device, "inpainting")
-        filled = tasks.inpaint(
-            self.core, self.sampler(sampler), x, hole, generator, self.scaling.std, factor
-        )
-        return torch.where(hole.to(images.device), filled.clamp(0, 1).to(images), images.detach())
+        chain, generator = self.sampler(sampler), seeded(seed, self.device, "inpainting")
+        places = self._labels(texture, labels, (hole.shape[0], hole.shape[1])).expand_as(hole)
+        for index in places[hole].unique().tolist():
+            core, scaling = self.core.given(index), self.scalings[self.textures[index]]
+            # Each texture continues its own known pixels only.
+            mine = hole & (places == index)
+            rows, columns = surroundings(mine, 4 * round(core.reach / min(scaling.zoom, 1)))
+            window, unknown = x[..., rows, columns], (hole | (places != index))[rows, columns]
+            if unknown.all():
+                size = (unknown.shape[0], unknown.shape[1])
+                fill = scaling.restore(tasks.synthesize(core, chain, size, len(x), generator))
+            else:
+                factor = _guess_zoom(window, unknown, scaling) if zoom == "auto" else zoom
+                factor = positive("zoom (or auto)", factor)
+                fill = tasks.inpaint(core, chain, window, unknown, generator, scaling.std, factor)
+            window.copy_(torch.where(mine[rows, columns], fill.clamp(0, 1), window))
+        return torch.where(hole.to(images.device), x.to(images), images.detach())
 
-    def _hole(self, images: Tensor, mask: Tensor | np.ndarray) -> Tensor:
+    def evaluate(
+        self,
+        texture: Sources | None = None,
+        seed: int | None = None,
+        sampler: SamplerChoice = None,
+        metrics: Mapping[str, Any] | None = None,
+    ) -> dict[str, Score]:
+        """Scores on the held-out part of `texture`. The defaults are the training run's."""
+        config = self.config
+        protocol = Protocol(
+            **checked_keys("metrics", {**config["metrics"], **(metrics or {})}, Protocol)
+        )
+        texture = config["texture"] if texture is None else texture
+        if texture is None:
+            raise TexgenError("This model learnt from pixels in memory. Say which texture to use.")
+        examples = load_examples(texture, self.device, **config["dataset"])
+        if len(examples) != len(self.textures):
+            raise TexgenError(
+                f"Give one texture for each of the model's: {', '.join(self.textures)}."
+            )
+        tests = {
+            name: self._in_own_channels(e.test[None].to(self._like()))[0]
+            for name, e in examples.items()
+        }
+        seed = config["seed"] if seed is None else seed
+        return pooled(evaluate_each(self.core, self.sampler(sampler), tests, protocol, seed))
+
+    def save(self, path: checkpoint.PathLike) -> None:
+        """Write a checkpoint that `texgen.load` opens."""
+        checkpoint.write(user_path(path), self.contents())
+
+    def contents(self) -> dict[str, Any]:
+        """What a checkpoint holds of this model, as tensors and plain values."""
+        weights = {name: tensor.cpu() for name, tensor in self.core.state_dict().items()}
+        return {
+            "model": {"name": self.core.name, "settings": self.core.settings, "weights": weights},
+            "scalings": {name: asdict(scaling) for name, scaling in self.scalings.items()},
+            "config": self.config,
+        }
+
+    @classmethod
+    def from_contents(cls, contents: dict[str, Any], path: Path) -> Self:
+        """The model in a checkpoint, on the CPU. `path` is for error messages."""
+        try:
+            saved = contents["model"]
+            core = model_class(saved["name"])(**saved["settings"])
+            core.load_state_dict(saved["weights"])
+            scalings = {name: Scaling(**values) for name, values in contents["scalings"].items()}
+            model = cls(core, scalings, contents["config"])
+        except TexgenError as error:
+            raise TexgenError(f"Cannot use the checkpoint {path}. {error}") from error
+        except (KeyError, TypeError, RuntimeError, AttributeError) as error:
+            raise checkpoint.damaged(path, "parts are missing or do not fit") from error
+        if not all(tensor.isfinite().all() for tensor in core.state_dict().values()):
+            raise checkpoint.damaged(path, "its weights are not finite")
+        return model
+
+    def _like(self) -> Tensor:
+        return next(iter(self.core.state_dict().values()))
+
+    def _labels(self, texture: str | None, labels: Map | None, size: tuple[int, int]) -> Tensor:
+        """The number of each pixel's texture (H, W), or one number for all."""
+        names = self.textures
+        if labels is None:
+            if texture is None and len(names) > 1:
+                raise TexgenError(f"Choose a texture from {', '.join(names)}, or give labels.")
+            index = 0 if texture is None else names.index(choice("texture", texture, names))
+            return torch.tensor(index, device=self.device)
+        if texture is not None:
+            raise TexgenError("Give either a texture or labels, not both.")
+        places = _as_map("labels", labels, size)
+        if places.is_floating_point() or places.min() < 0 or places.max() >= len(names):
+            raise TexgenError(
+                f"labels must be whole numbers from 0 to {len(names) - 1}, for {names}."
+            )
+        return places.to(self.device, torch.long)
+
+    def _hole(self, images: Tensor, mask: Map) -> Tensor:
         if not (isinstance(images, Tensor) and images.ndim == 4 and images.is_floating_point()):
             raise TexgenError("images must be a float tensor (N, C, H, W) in 0..1.")
-        hole = torch.as_tensor(mask.copy() if isinstance(mask, np.ndarray) else mask)
-        if hole.shape != images.shape[2:]:
-            raise TexgenError(
-                f"The mask has size {tuple(hole.shape)}, but the image {tuple(images.shape[2:])} "
-                "(height, width). Use a mask of the image's size."
-            )
+        hole = _as_map("mask", mask, (images.shape[2], images.shape[3]))
         if hole.dtype != torch.bool:
             raise TexgenError("The mask must be bool, True in the hole. Try `mask > 0`.")
         if hole.all():
@@ -132,64 +224,33 @@ class TextureModel(nn.Module):
             "Convert the image, or train on a picture like it."
         )
 
-    def _guess_zoom(self, x: Tensor, hole: Tensor) -> float:
-        learnt = self.scaling
-        if learnt.zoom == 1 or not hole.any():
-            return 1
-        rows, columns = surroundings(hole, 4 * self.core.reach)
-        found = roughness(x[..., rows, columns], ~hole[rows, columns])
-        if not found > 0:
-            return 1
-        own, original = (
-            abs(math.log(found / r)) for r in (learnt.roughness, learnt.roughness_before)
+
+def _as_map(name: str, values: Map, size: tuple[int, int]) -> Tensor:
+    tensor = torch.as_tensor(values.copy() if isinstance(values, np.ndarray) else values)
+    if tensor.shape != size:
+        raise TexgenError(
+            f"The size of the {name} is {tuple(tensor.shape)}, but that of the image is {size} "
+            "(height, width). Make them the same."
         )
-        return learnt.zoom if original < own else 1
+    return tensor
 
-    def evaluate(
-        self,
-        texture: Source | None = None,
-        seed: int | None = None,
-        sampler: SamplerChoice = None,
-        metrics: Mapping[str, Any] | None = None,
-    ) -> dict[str, Score]:
-        """Scores on the held-out part of `texture`. The defaults are the training run's."""
-        config = self.config
-        protocol = Protocol(
-            **checked_keys("metrics", config["metrics"] | dict(metrics or {}), Protocol)
+
+def _checked_size(size: int | Sequence[int], count: int) -> tuple[int, int]:
+    sides = list(size) if isinstance(size, Sequence) and not isinstance(size, str) else [size] * 2
+    if len(sides) != 2:
+        raise TexgenError(f"size must be N or [H,W], but it is {size!r}.")
+    height, width = (integer("size", side) for side in sides)
+    if integer("count", count) * height * width > _MOST_PIXELS:
+        raise TexgenError(
+            f"{count} x {height} x {width} pixels is over the limit of {_MOST_PIXELS:,}. "
+            "Lower size or count."
         )
-        texture = config["texture"] if texture is None else texture
-        if texture is None:
-            raise TexgenError("This model learnt from pixels in memory. Say which texture to use.")
-        test = load_example(texture, self.device, **config["dataset"]).test
-        test = self._in_own_channels(test[None].to(self._like()))[0]
-        seed = config["seed"] if seed is None else seed
-        return evaluate(self.core, self.sampler(sampler), test, protocol, seed).scores
+    return height, width
 
-    def save(self, path: checkpoint.PathLike) -> None:
-        """Write a checkpoint that `texgen.load` opens."""
-        checkpoint.write(user_path(path), self.contents())
 
-    def contents(self) -> dict[str, Any]:
-        """What a checkpoint holds of this model, as tensors and plain values."""
-        weights = {name: tensor.cpu() for name, tensor in self.core.state_dict().items()}
-        return {
-            "model": {"name": self.core.name, "settings": self.core.settings, "weights": weights},
-            "scaling": asdict(self.scaling),
-            "config": self.config,
-        }
-
-    @classmethod
-    def from_contents(cls, contents: dict[str, Any], path: Path) -> Self:
-        """The model in a checkpoint, on the CPU. `path` is for error messages."""
-        try:
-            saved = contents["model"]
-            core = model_class(saved["name"])(**saved["settings"])
-            core.load_state_dict(saved["weights"])
-            model = cls(core, Scaling(**contents["scaling"]), contents["config"])
-        except TexgenError as error:
-            raise TexgenError(f"Cannot use the checkpoint {path}. {error}") from error
-        except (KeyError, TypeError, RuntimeError, AttributeError) as error:
-            raise checkpoint.damaged(path, "parts are missing or do not fit") from error
-        if not all(tensor.isfinite().all() for tensor in core.state_dict().values()):
-            raise checkpoint.damaged(path, "its weights are not finite")
-        return model
+def _guess_zoom(x: Tensor, hole: Tensor, learnt: Scaling) -> float:
+    found = roughness(x, ~hole) if learnt.zoom != 1 and (~hole).sum() > 1 else math.nan
+    if not found > 0:
+        return 1
+    own, original = (abs(math.log(found / r)) for r in (learnt.roughness, learnt.roughness_before))
+    return learnt.zoom if original < own else 1

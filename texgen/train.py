@@ -17,13 +17,17 @@ def run(config: Config) -> None:
     from texgen import checkpoint, run_folder  # after `--help`, which should not wait for torch
 
     hydra = HydraConfig.get()
-    if config["resume"] is None:
-        folder = Path(hydra.runtime.output_dir)
-        scores = run_folder.train(config, folder)
-    else:
-        path = checkpoint.locate(config["resume"])
-        scores = run_folder.resume(path, _resume_changes(config, hydra.overrides.task))
-        folder, config = path.parent, checkpoint.read(path)["config"]
+    folder = made = Path(hydra.runtime.output_dir)
+    try:
+        if config["resume"] is None:
+            scores = run_folder.train(config, folder)
+        else:
+            path = checkpoint.locate(config["resume"])
+            scores = run_folder.resume(path, _resume_changes(config, hydra.overrides.task))
+            folder, config = path.parent, checkpoint.read(path)["config"]
+    finally:
+        if made != Path.cwd() and made.is_dir() and not any(made.iterdir()):
+            made.rmdir()  # Hydra makes it even for a run that is refused or resumed
     print(run_folder.describe(scores, config))
     print(f"Checkpoint: {folder / checkpoint.NAME}")
     print(f"Picture:    {folder / 'samples.png'} (real patches above, samples below)")

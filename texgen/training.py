@@ -1,10 +1,11 @@
 """From a config to a model that is ready to train. Nothing here writes a file."""
 
 from contextlib import closing
+from inspect import signature
 
 from texgen.config import Config
-from texgen.data.example import Source, load_example
-from texgen.errors import checked_keys, flag
+from texgen.data.example import Sources, load_examples
+from texgen.errors import TexgenError, checked_keys, flag
 from texgen.learning.callbacks import ProgressBar
 from texgen.learning.divergence import Learner
 from texgen.learning.recipe import Recipe
@@ -17,31 +18,35 @@ from texgen.texture_model import TextureModel
 
 
 class Training:
-    """One model on one texture. Making it checks every setting; `run` does the long work."""
+    """One model and its textures. Making it checks every setting; `run` does the long work."""
 
-    def __init__(self, config: Config, source: Source) -> None:
+    def __init__(self, config: Config, source: Sources) -> None:
         self.config = config
         self.progress = flag("progress", config["progress"])
         device = pick_device(config["device"])
         generator = seeded(config["seed"], device, "training")
         self.protocol = Protocol(**checked_keys("metrics", config["metrics"], Protocol))
         recipe = Recipe(**checked_keys("trainer", config["trainer"], Recipe))
-        dataset = checked_keys("dataset", config["dataset"], load_example)
-        self.example = load_example(source, device, **dataset)
+        self.examples = load_examples(source, device, **config["dataset"])
 
         settings = dict(config["model"])
         kind = model_class(settings.pop("name"))
-        lesson = self.example.lesson()
-        self.core = kind.for_example(lesson, generator, **checked_keys("model", settings, kind))
+        lessons = [example.lesson() for example in self.examples.values()]
+        if "textures" in signature(kind).parameters:
+            settings["textures"] = len(lessons)
+        elif len(lessons) > 1:
+            raise TexgenError(
+                f"model={kind.name} learns one texture. For several, use model=multi_tm."
+            )
+        self.core = kind.for_example(lessons[0], generator, **checked_keys("model", settings, kind))
         sampler = make_sampler(self.core, config["sampler"])
         self.trainer = None
         if isinstance(self.core, EnergyModel) and sampler is not None:
             # Descent draws no samples to learn from, so it serves the tasks only.
-            chain = sampler if sampler.stochastic else Gibbs()
-            learner = Learner(self.core, chain, lesson, recipe, generator)
-            self.trainer = Trainer(
-                learner, sampler, self.example.train, self.protocol, config["seed"]
-            )
+            chain = sampler if sampler.stochastic else Gibbs(anneal_from=3, grow=sampler.grow)
+            learner = Learner(self.core, chain, lessons, recipe, generator)
+            parts = {name: example.train for name, example in self.examples.items()}
+            self.trainer = Trainer(learner, sampler, parts, self.protocol, config["seed"])
 
     @property
     def step(self) -> int:
@@ -50,7 +55,8 @@ class Training:
     def model(self) -> TextureModel:
         """The best model so far."""
         core = self.trainer.chosen if self.trainer else self.core
-        return TextureModel(core, self.example.scaling, self.config)
+        scalings = {name: example.scaling for name, example in self.examples.items()}
+        return TextureModel(core, scalings, self.config)
 
     def run(self, *callbacks: Callback) -> TextureModel:
         if self.trainer and self.progress:

@@ -1,6 +1,6 @@
 # @package _global_
 dataset:
-  denoise: 0.15
+  denoise: 0.02
 
 model:
   name: cgrbm
@@ -9,6 +9,6 @@ model:
   gamma: 0.03        # the variance of a pixel given the hidden units
   bias_ratio: 0.9    # each bias is minus this times its filter's norm
   norm_cap: 0.03     # filter norms start capped at norm_cap / gamma
-  contrast: 0.98     # the cap moves until samples have this share of the data's; null: fixed cap
+  contrast: 0.99     # the cap moves until samples have this share of the data's; null: fixed cap
   centred: true      # stand in for the hidden units beyond the border
   tuned: true        # false: plain PyTorch

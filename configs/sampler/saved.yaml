@@ -5,3 +5,6 @@ temperature: null
 anneal_from: null
 grow: null
 average: null
+leapfrog_steps: null
+step_size: null
+acceptance: null

@@ -1,14 +1,17 @@
 # Persistent contrastive divergence.
 rule: pcd
-steps: 5000
-batch_size: 4           # patches, and chains
-patch_size: auto        # auto: 32 hidden units a side; never more than the picture allows
+steps: 4000
+batch_size: 2           # patches, and chains
+patch_size: auto        # auto: the filter size + 63; never more than the picture allows
 sweeps: 1               # of the sampler, for each update: the k of CD-k
 inner: true             # run chains larger than patches, and leave out their faded rim
-restart_every: 25       # updates between restarts of one chain from noise; null: never
-restart_sweeps: 40      # that a restarted chain gets before it counts
+restart_every: 50       # updates between restarts of one chain from noise; null: never
+restart_sweeps: 120     # the burn-in of a restarted chain
+chain_noise: 1          # the deviation of the noise at which chains first start
 optimizer: adam         # adam or sgd
 lr: 0.005
+lr_factors: null        # on lr, by parameter, as in {bias: 10}
+l1: 0                   # decay on the filters
 momentum: 0.9
 decay: 0.5              # the last share of the run, over which lr falls to zero
 validations: 6          # scorings on the training part

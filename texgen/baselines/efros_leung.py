@@ -47,8 +47,7 @@ class EfrosLeung(WindowMatcher, name="efros_leung"):
 
     def _plant_seed(self, x: Tensor, known: Tensor, generator: torch.Generator) -> None:
         """Three by three pixels of the example, in the middle of each image."""
-        order = torch.cat(self.shuffle(generator).chunks)
-        seeds = self.windows(order[torch.arange(len(x), device=x.device) % len(order)])
+        seeds = self.random_windows(len(x), generator)
         rows, columns = (slice(max(side // 2 - 1, 0), side // 2 + 2) for side in known.shape)
         known[rows, columns] = True
         height, width = known[rows, columns].shape
@@ -64,6 +63,6 @@ def _rings(hole: np.ndarray, spacing: int) -> list[list[np.ndarray]]:
     order = np.argsort(key, kind="stable")
     keys, starts = np.unique(key[order], return_index=True)
     rings: dict[int, list[np.ndarray]] = {}
-    for value, group in zip(keys, np.split(np.stack([y, x])[:, order], starts[1:], 1), strict=True):
+    for value, group in zip(keys, np.split(np.stack([y, x])[:, order], starts, 1)[1:], strict=True):
         rings.setdefault(value // spacing, []).append(group)
     return list(rings.values())

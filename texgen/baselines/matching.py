@@ -5,6 +5,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from texgen.data.patches import random_patches
 from texgen.errors import TexgenError, integer, number
 from texgen.models import ExampleModel
 
@@ -40,8 +41,8 @@ class WindowMatcher(ExampleModel):
         self.reach = integer("model.window", window, 3)
         if window > min(shape):
             raise TexgenError(
-                f"The training part, {shape[0]}x{shape[1]}, is too small for model.window={window}. "
-                "Use a larger picture or a smaller window."
+                f"The training part, {shape[0]}x{shape[1]}, is too small for the window. "
+                "Use a larger picture or a smaller model.window."
             )
         self.tolerance = number("model.tolerance", tolerance, 0)
         self.candidates = (
@@ -66,8 +67,12 @@ class WindowMatcher(ExampleModel):
         order = torch.randperm(rows * columns, generator=generator, device=self.example.device)
         return Library(self, order[: self.candidates])
 
+    def random_windows(self, count: int, generator: torch.Generator) -> Tensor:
+        """(count, C, K, K), to start from where nothing is known."""
+        return random_patches(self.example, count, self.reach, generator)
+
     def gather(self, x: Tensor, tops: Tensor, lefts: Tensor, periodic: bool) -> Tensor:
-        """The windows (..., P, K, K) of `x` (..., H, W) at P corners; zero beyond a plain border."""
+        """The windows (..., P, K, K) of `x` (..., H, W) at P corners; zero past a border."""
         span = torch.arange(self.reach, device=x.device)
         y, z = tops[:, None, None] + span[:, None], lefts[:, None, None] + span
         height, width = x.shape[-2:]

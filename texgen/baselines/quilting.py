@@ -1,7 +1,11 @@
 """Efros and Freeman's image quilting."""
 
+from itertools import product
+
+import numpy as np
 import torch
 import torch.nn.functional as F
+from scipy import ndimage
 from torch import Tensor
 
 from texgen.baselines.matching import WindowMatcher
@@ -9,7 +13,7 @@ from texgen.errors import integer
 
 
 class Quilting(WindowMatcher, name="quilting"):
-    """Lays blocks of the example row by row, each cut along the seams of least error.
+    """Lays blocks of the example, each cut along the seams of least error.
 
     A block is matched on all that is known under it, so the same rule fills holes and closes
     a torus.
@@ -29,28 +33,36 @@ class Quilting(WindowMatcher, name="quilting"):
 
     def fill(self, x: Tensor, hole: Tensor, generator: torch.Generator, periodic: bool) -> Tensor:
         x, known = x.masked_fill(hole, 0), ~hole
-        plan = hole.cpu()
-        rows, columns = (self._corners(plan.any(dim)) for dim in (1, 0))
-        span = torch.arange(self.reach, device=x.device)
-        for top in rows:
-            for left in columns:
-                inside = [slice(max(a + self.overlap, 0), a + self.reach) for a in (top, left)]
-                if not plan[inside[0], inside[1]].any():
-                    continue
-                corner = span[:1] + top, span[:1] + left, periodic
-                old, have = self.gather(x, *corner)[:, :, 0], self.gather(known, *corner)
-                block = self._choose(old, have, generator)
-                keep = have & ~self._between_seams((block - old).square().sum(1), have[0])
-                merged = torch.where(keep[:, None], old, block)
-                # Each pixel is written once, even if the block wraps onto itself.
-                (a, y), (b, z) = (
-                    _overlay(start, self.reach, side, periodic, self.overlap, x.device)
-                    for start, side in zip((top, left), hole.shape, strict=True)
-                )
-                at = y[:, None], z
-                x[:, :, *at] = torch.where(hole[at], merged[..., a, b], x[:, :, *at])
-                known.index_put_(at, known.new_ones(()))
+        blank, span = bool(hole.all()), torch.arange(self.reach, device=x.device)
+        for number, (top, left) in enumerate(self._plan(hole.cpu())):
+            corner = span[:1] + top, span[:1] + left, periodic
+            old, have = self.gather(x, *corner)[:, :, 0], self.gather(known, *corner)
+            if blank and number == 0:
+                block = self.random_windows(len(x), generator)
+            else:
+                block = self.windows(self.shuffle(generator).match(old[:, None], have.to(x))[:, 0])
+            keep = have & ~self._between_seams((block - old).square().sum(1), have[0])
+            merged = torch.where(keep[:, None], old, block)
+            # Each pixel is written once, even if the block wraps onto itself.
+            (a, y), (b, z) = (
+                _overlay(start, self.reach, side, periodic, self.overlap, x.device)
+                for start, side in zip((top, left), hole.shape, strict=True)
+            )
+            at = y[:, None], z
+            x[:, :, *at] = torch.where(hole[at], merged[..., a, b], x[:, :, *at])
+            known.index_put_(at, known.new_ones(()))
         return x
+
+    def _plan(self, hole: Tensor) -> list[tuple[int, int]]:
+        """The corners of the blocks that `hole` needs, those with the most known pixels first."""
+        depth = np.zeros(hole.shape) if hole.all() else ndimage.distance_transform_edt(hole.numpy())
+
+        def under(corner: tuple[int, int], skip: int = 0) -> tuple[slice, ...]:
+            return tuple(slice(max(start + skip, 0), start + self.reach) for start in corner)
+
+        corners = product(self._corners(hole.any(1)), self._corners(hole.any(0)))
+        needed = [corner for corner in corners if hole[under(corner, self.overlap)].any()]
+        return sorted(needed, key=lambda corner: depth[under(corner)].mean())
 
     def _corners(self, occupied: Tensor) -> list[int]:
         """Evenly spaced starts of blocks that cover the hole and an overlap on each side."""
@@ -59,12 +71,6 @@ class Quilting(WindowMatcher, name="quilting"):
         travel = max(0, last + 1 + self.overlap - self.reach - start)
         steps = -(-travel // (self.reach - self.overlap))
         return [start + round(i * travel / max(steps, 1)) for i in range(steps + 1)]
-
-    def _choose(self, old: Tensor, have: Tensor, generator: torch.Generator) -> Tensor:
-        """A block (N, C, K, K) for each image. The faint noise only breaks ties between images."""
-        jitter = torch.randn(old.shape, generator=generator, device=old.device, dtype=old.dtype)
-        targets = torch.where(have, old, jitter)[:, None]
-        return self.windows(self.shuffle(generator).match(targets, have + 1e-5)[:, 0])
 
     def _between_seams(self, error: Tensor, have: Tensor) -> Tensor:
         """Bool (N, K, K): the part of a block that lies within the best cut along each side."""

@@ -1,9 +1,12 @@
-"""Measuring a picture: its lighting, its grain and its period."""
+"""Measuring a picture: its lighting, grain, period and covariance."""
 
 import numpy as np
 import torch
 from scipy import ndimage
 from torch import Tensor
+
+from texgen.data.patches import random_patches
+from texgen.errors import TexgenError
 
 
 def local_mean(images: Tensor, sigma: float, known: Tensor | None = None) -> Tensor:
@@ -85,3 +88,15 @@ def period(image: Tensor, longest: int = 64) -> float | None:
     first = shifts[lengths.argmin()]
     sine = np.abs(shifts @ [first[1], -first[0]]) / (lengths * lengths.min())
     return float(lengths[sine > 0.5].min() if (sine > 0.5).any() else lengths.min())
+
+
+def whitening(image: Tensor, size: int, floor: float, generator: torch.Generator) -> Tensor:
+    """The ZCA matrix (C size size, C size size) of the patches of a zero-mean `image` (C, H, W).
+
+    `floor` is added to each variance, so that directions with none are not blown up.
+    """
+    if size > min(image.shape[1:]):
+        raise TexgenError("The training part is too small for model.filter_size. Lower it.")
+    patches = random_patches(image, 20_000, size, generator).flatten(1).double()
+    variances, axes = torch.linalg.eigh(patches.T @ patches / len(patches))
+    return ((axes * (variances.clamp(min=0) + floor).rsqrt()) @ axes.T).to(image.dtype)

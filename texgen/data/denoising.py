@@ -5,9 +5,21 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texgen.data.analysis import autocorrelation, blur
+from texgen.metrics import swd
+from texgen.runtime import seeded
 
 _REACH, _SHIFTS, _REPEATS, _WINDOW = 64, 60, 12, 5.0
 _LEAST_MATCH = 0.5
+
+
+def reduce_grain(image: Tensor, budget: float) -> Tensor:
+    """Move a standardised `image` towards `average_repeats`, by an SWD of about `budget` at most.
+
+    Slight grain goes altogether. Grain that gives the texture its look mostly stays.
+    """
+    clean = average_repeats(image)
+    distance = swd(clean[None] / clean.std(), image[None], seeded(0), directions=64).mean()
+    return image.lerp(clean, budget / distance.clamp(min=budget))
 
 
 def average_repeats(image: Tensor) -> Tensor:

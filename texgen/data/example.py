@@ -1,7 +1,10 @@
 """Turning a picture into the standardised halves that a model trains on and is scored on."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,12 +12,13 @@ from PIL import Image
 from torch import Tensor
 
 from texgen.data.analysis import local_mean, roughness
-from texgen.data.denoising import average_repeats
+from texgen.data.denoising import reduce_grain
 from texgen.data.images import Pixels, as_pixels, is_grey
-from texgen.data.textures import find_texture
-from texgen.errors import TexgenError, flag, integer, number, positive
+from texgen.data.textures import find_texture, lasting_name
+from texgen.errors import TexgenError, checked_keys, flag, integer, number, positive
 
 Source = str | os.PathLike[str] | Pixels
+Sources = Source | list[Source] | tuple[Source, ...] | Mapping[str, Source]
 
 SMALLEST = 32
 # The benchmark's published sizes. Every other picture is shrunk to at most 320.
@@ -52,8 +56,7 @@ class Example:
         if self.lighting is not None:
             image = image - local_mean(image[None], self.lighting)[0]
         if self.denoise:
-            grain = image - average_repeats(image)
-            image = image - grain * self.denoise / grain.std().clamp(min=self.denoise)
+            image = reduce_grain(image / image.std(), self.denoise)
         return image / image.std()
 
 
@@ -73,7 +76,7 @@ def load_example(
     if lighting is not None:
         positive("dataset.lighting", lighting)
     if isinstance(source, os.PathLike):
-        source = os.fspath(source)
+        source = str(lasting_name(source))  # a Path is never a built-in name
     name = source if isinstance(source, str) else "The picture"
     pixels = _checked(name, find_texture(source) if isinstance(source, str) else as_pixels(source))
     if is_grey(pixels):
@@ -99,6 +102,28 @@ def load_example(
     grain = roughness(standard), roughness(original[:, : round(split / zoom)])
     test = _standardise(test, f"{name} is flat in its test (bottom) part")[0]
     return Example(standard, test, Scaling(mean, std, zoom, *grain), lighting, denoise)
+
+
+def load_examples(
+    sources: Sources, device: torch.device | str = "cpu", **dataset: Any
+) -> dict[str, Example]:
+    """One or more textures, by name. A file is named by its stem, and pixels by their place."""
+    if not isinstance(sources, Mapping):
+        listed = sources if isinstance(sources, list | tuple) else [sources]
+        names = [
+            Path(s).stem if isinstance(s, str | os.PathLike) else str(i)
+            for i, s in enumerate(listed)
+        ]
+        if len(set(names)) < len(names):
+            raise TexgenError(f"The textures need different names, but they are {names}.")
+        sources = dict(zip(names, listed, strict=True))
+    if not sources:
+        raise TexgenError("The list of textures is empty. Give at least one.")
+    checked_keys("dataset", dataset, load_example)
+    examples = {name: load_example(source, device, **dataset) for name, source in sources.items()}
+    if len({len(example.train) for example in examples.values()}) > 1:
+        raise TexgenError("Some textures are grey and some in colour. Add dataset.grey=true.")
+    return examples
 
 
 def _checked(name: str, pixels: Tensor) -> Tensor:

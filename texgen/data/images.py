@@ -107,6 +107,14 @@ def read_mask(path: Path) -> Tensor:
     return level > level.max() / 2
 
 
+def read_labels(path: Path, count: int) -> Tensor:
+    """Texture numbers (H, W) from `count` even steps from black to white, or from 0, 1, 2..."""
+    picture = read_picture(path)
+    level = picture.pixels.mean(0)
+    values = level * (2**picture.bits - 1)
+    return (values if values.max() < count else level * (count - 1)).round().long()
+
+
 def check_output(
     path: Path, overwrite: bool, channels: int, bits: int = 8, alpha: bool = False
 ) -> None:

@@ -4,6 +4,7 @@ import math
 import os
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import pooch
 import skimage.data
@@ -36,9 +37,14 @@ def find_texture(name: str) -> Tensor:
     return read_picture(path).pixels
 
 
-def lasting_name(name: str) -> str:
-    """A name that finds the same texture from any working directory."""
-    return name if name in BUILT_IN or name in BRODATZ else str(user_path(name).absolute())
+def lasting_name(source: object) -> Any:
+    """Names that find the same textures from any working directory; None for pixels in memory."""
+    if isinstance(source, list | tuple):
+        names = [lasting_name(item) for item in source]
+        return names if all(names) else None
+    if isinstance(source, str) and (source in BUILT_IN or source in BRODATZ):
+        return source
+    return str(user_path(source).absolute()) if isinstance(source, str | os.PathLike) else None
 
 
 def brodatz_checksums() -> dict[str, str]:

@@ -1,13 +1,13 @@
 """Full convolution: every filter at every place where it fits."""
 
-import numba
 import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 from torch.nn.grad import conv2d_weight
 
-from texgen.layers import kernels
+from texgen.layers import full_kernels
+from texgen.layers.compiling import arrays, compilable
 from texgen.layers.sharing import Sharing, Size
 
 
@@ -42,22 +42,22 @@ class CompiledSharing(FullSharing):
             return super().threshold(x, weight, bias)
         return self._hidden(x, weight, bias, np.empty((0, len(weight), 2), np.uint32))
 
+    def down(self, hidden: Tensor, weight: Tensor, size: Size) -> Tensor:
+        if not (compilable(hidden) and self._suits_down(hidden, weight)):
+            return super().down(hidden, weight, size)
+        return self._down(hidden, weight, weight.new_zeros(len(weight)))
+
     def emit(self, hidden: Tensor, weight: Tensor, centre: Tensor, size: Size) -> Tensor:
-        if not (
-            _compilable(weight) and hidden.dtype == torch.bool and hidden.shape[1] == len(weight)
-        ):
+        if not (hidden.dtype == torch.bool and self._suits_down(hidden, weight)):
             return super().emit(hidden, weight, centre, size)
-        height, width = (side + self.rim for side in hidden.shape[2:])
-        out = weight.new_zeros(len(hidden), weight.shape[1], height, width)
-        kernels.down(*_arrays(hidden.view(torch.uint8), weight, centre, out))
-        return out
+        return self._down(hidden.view(torch.uint8), weight, centre)
 
     def statistics(
         self, x: Tensor, weight: Tensor, bias: Tensor, centre: Tensor
     ) -> tuple[Tensor, Tensor]:
         if not self._suits(x, weight):
             return super().statistics(x, weight, bias, centre)
-        sums = kernels.statistics(*_arrays(x, weight, bias, centre)).sum(0)[: len(weight)]
+        sums = full_kernels.statistics(*arrays(x, weight, bias, centre)).sum(0)[: len(weight)]
         units = len(x) * (x.shape[2] - self.rim) * (x.shape[3] - self.rim)
         gradient, excess = torch.from_numpy(sums).split([weight[0].numel(), 1], 1)
         return gradient.reshape(weight.shape), excess[:, 0] / units + centre
@@ -65,24 +65,19 @@ class CompiledSharing(FullSharing):
     def _suits(self, x: Tensor, weight: Tensor) -> bool:
         # The kernels check no bounds, so a wrong shape goes to torch for its error.
         fits = x.ndim == 4 and x.shape[1] == weight.shape[1] and min(x.shape[2:]) >= self.size
-        return fits and _compilable(x) and _compilable(weight)
+        return fits and compilable(x, weight)
+
+    def _suits_down(self, hidden: Tensor, weight: Tensor) -> bool:
+        return hidden.ndim == 4 and hidden.shape[1] == len(weight) and compilable(weight)
+
+    def _down(self, hidden: Tensor, weight: Tensor, centre: Tensor) -> Tensor:
+        height, width = (side + self.rim for side in hidden.shape[2:])
+        out = weight.new_zeros(len(hidden), weight.shape[1], height, width)
+        full_kernels.down(*arrays(hidden, weight, centre, out))
+        return out
 
     def _hidden(self, x: Tensor, weight: Tensor, bias: Tensor, keys: np.ndarray) -> Tensor:
         shape = (len(x), len(weight), x.shape[2] - self.rim, x.shape[3] - self.rim)
         out = torch.empty(shape, dtype=torch.uint8)
-        kernels.draw_hidden(*_arrays(x, weight, bias), keys, out.numpy())
+        full_kernels.draw_hidden(*arrays(x, weight, bias), keys, out.numpy())
         return out.view(torch.bool)
-
-
-def _compilable(tensor: Tensor) -> bool:
-    differentiated = tensor.requires_grad and torch.is_grad_enabled()
-    return tensor.is_cpu and tensor.dtype == torch.float32 and not differentiated
-
-
-def _arrays(*tensors: Tensor) -> list[np.ndarray]:
-    """Views for a kernel, which is also told to use as many threads as torch does."""
-    threads = torch.get_num_threads()
-    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
-    if torch.get_num_threads() != threads:  # starting Numba resets the OpenMP count that they share
-        torch.set_num_threads(threads)
-    return [tensor.detach().contiguous().numpy() for tensor in tensors]

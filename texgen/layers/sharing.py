@@ -33,7 +33,8 @@ class Sharing(ABC):
         """The derivative of `(up(x, weight) * hidden).sum()` by `weight`."""
 
     def logits(self, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-        return self.up(x, weight).add_(bias[..., None, None])
+        """`bias` is (F,), or (F, h, w) where it varies over the image."""
+        return self.up(x, weight).add_(bias if bias.ndim == 3 else bias[:, None, None])
 
     def draw(self, x: Tensor, weight: Tensor, bias: Tensor, generator: torch.Generator) -> Tensor:
         """Bool hidden maps, each unit on with probability sigmoid(logit)."""

@@ -97,6 +97,21 @@ def total(_: Any, value: Any) -> Any:
     return types.float32(_vector), emit
 
 
+@intrinsic
+def _item(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return builder.load(builder.gep(data, [args[1]]))
+
+    return types.float32(array, types.intp), emit
+
+
+@njit
+def spread(array: Any, index: int) -> Any:
+    """`array.flat[index]` in every lane."""
+    return splat(_item(array, index))
+
+
 # A tile is 4 x 3 vectors of sums. With its operands it just fits AVX2's 16 registers.
 ROWS, COLUMNS = 4, 3
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 from tqdm.auto import tqdm
 
@@ -13,7 +14,7 @@ from texgen.data.patches import centre, random_patches
 from texgen.learning.trainer import Callback, Trainer
 from texgen.models import EnergyModel, Model
 from texgen.runtime import seeded
-from texgen.tasks.evaluation import Evaluation
+from texgen.tasks.evaluation import Evaluation, pooled
 
 _SHOWN = 6
 
@@ -33,8 +34,8 @@ class ProgressBar(Callback):
     def on_step(self, trainer: Trainer) -> None:
         self.bar.update()
 
-    def on_validation(self, trainer: Trainer, result: Evaluation) -> None:
-        shown = {name: f"{result.scores[name]['mean']:.3f}" for name in ("tss", "mssim", "swd")}
+    def on_validation(self, trainer: Trainer, results: dict[str, Evaluation]) -> None:
+        shown = {name: f"{pooled(results)[name]['mean']:.3f}" for name in ("tss", "mssim", "swd")}
         self.bar.set_postfix(shown, refresh=False)
 
     def close(self) -> None:
@@ -44,38 +45,41 @@ class ProgressBar(Callback):
 class Board(Callback):
     """Writes TensorBoard events to `folder`, replacing any from `first_step` on."""
 
-    def __init__(self, folder: Path, example: Example, first_step: int = 0) -> None:
+    def __init__(self, folder: Path, examples: Mapping[str, Example], first_step: int = 0) -> None:
         from torch.utils.tensorboard import SummaryWriter  # slow, and `fit` does without it
 
         self.writer = SummaryWriter(str(folder), purge_step=first_step or None, flush_secs=10)
-        self.example = example
+        self.examples = examples
 
     def on_report(self, trainer: Trainer, figures: dict[str, float]) -> None:
         for name, value in figures.items():
             self.writer.add_scalar(f"train/{name}", value, trainer.learner.step)
 
-    def on_validation(self, trainer: Trainer, result: Evaluation) -> None:
+    def on_validation(self, trainer: Trainer, results: dict[str, Evaluation]) -> None:
         step = trainer.learner.step
-        for name, score in result.scores.items():
+        for name, score in pooled(results).items():
             self.writer.add_scalar(f"validation/{name}", score["mean"], step)
-        self._pictures("validation", trainer.learner.model, result, step)
+        self._pictures("validation", trainer.learner.model, results, step)
 
     def finish(
-        self, model: Model, result: Evaluation, config: Mapping[str, Any], step: int
+        self, model: Model, results: dict[str, Evaluation], config: Mapping[str, Any], step: int
     ) -> None:
-        self._pictures("test", model, result, step)
-        scores = {f"test/{name}": score["mean"] for name, score in result.scores.items()}
+        self._pictures("test", model, results, step)
+        scores = {f"test/{name}": score["mean"] for name, score in pooled(results).items()}
         self.writer.add_hparams(_flatten(config), scores, run_name=".", global_step=step)
 
     def close(self) -> None:
         self.writer.close()
 
-    def _pictures(self, part: str, model: Model, result: Evaluation, step: int) -> None:
-        frames, restore = result.frames[:_SHOWN], self.example.scaling.restore
-        rows = [frames.masked_fill(result.hole, 0), result.fills[:_SHOWN], frames]
+    def _pictures(self, part: str, model: Model, results: dict[str, Evaluation], step: int) -> None:
+        holes = []
+        for name, result in results.items():
+            frames = result.frames[:_SHOWN]
+            rows = torch.cat([frames.masked_fill(result.hole, 0), result.fills[:_SHOWN], frames])
+            holes.append(_grid(self.examples[name].scaling.restore(rows), len(frames)))
         pictures = {
-            "real_above_samples": comparison(self.example, result.samples),
-            "hole_fill_truth": _grid(restore(torch.cat(rows)), len(frames)),
+            "real_above_samples": comparison(self.examples, results),
+            "hole_fill_truth": _stack(holes),
         }
         filters = model.filter_bank() if isinstance(model, EnergyModel) else None
         if filters is not None:
@@ -84,12 +88,21 @@ class Board(Callback):
             self.writer.add_image(f"{part}/{name}", picture, step)
 
 
-def comparison(example: Example, samples: Tensor) -> Tensor:
-    """A picture (3, H, W) of real training patches above the first few `samples`."""
-    size = min(*example.train.shape[1:], *samples.shape[2:])
-    samples = centre(samples[:_SHOWN], size)
-    real = random_patches(example.train, len(samples), size, seeded(0, samples.device, "shown"))
-    return _grid(example.scaling.restore(torch.cat([real, samples])), len(samples))
+def comparison(examples: Mapping[str, Example], results: Mapping[str, Evaluation]) -> Tensor:
+    """A picture (3, H, W): for each texture, real training patches above the first few samples."""
+    sheets = []
+    for name, example in examples.items():
+        samples = results[name].samples[:_SHOWN]
+        size = min(*example.train.shape[1:], *samples.shape[2:])
+        real = random_patches(example.train, len(samples), size, seeded(0, samples.device, "shown"))
+        rows = torch.cat([real, centre(samples, size)])
+        sheets.append(_grid(example.scaling.restore(rows), len(samples)))
+    return _stack(sheets)
+
+
+def _stack(sheets: list[Tensor]) -> Tensor:
+    width = max(sheet.shape[2] for sheet in sheets)
+    return torch.cat([F.pad(sheet, (0, width - sheet.shape[2]), value=1) for sheet in sheets], 1)
 
 
 def filter_sheet(filters: Tensor) -> Tensor:

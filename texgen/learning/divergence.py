@@ -1,5 +1,8 @@
-"""Contrastive divergence, plain (CD-k) and persistent (PCD)."""
+"""Contrastive divergence: plain (CD-k), persistent (PCD) and with fast weights (FPCD)."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -12,35 +15,44 @@ from texgen.learning.recipe import Recipe
 from texgen.models import EnergyModel
 from texgen.runtime import noise_like
 from texgen.samplers import Sampler, State
+from texgen.tasks.growth import from_noise
 
 
 class Learner:
-    """Lowers the free energy of patches of `example` (C, H, W), and raises that of samples."""
+    """Lowers the free energy of patches of the `examples` (C, H, W), and raises that of samples.
+
+    There is one example, and one set of chains, for each of the model's textures.
+    """
 
     def __init__(
         self,
         model: EnergyModel,
         sampler: Sampler,
-        example: Tensor,
+        examples: Sequence[Tensor],
         recipe: Recipe,
         generator: torch.Generator,
     ) -> None:
-        self.model, self.sampler, self.example = model, sampler, example
+        self.model, self.sampler, self.examples = model, sampler, examples
         self.recipe, self.generator = recipe, generator
         self.optimizer = make_optimizer(model, recipe)
+        self.learnt = {group["name"]: group["params"][0] for group in self.optimizer.param_groups}
+        self.fast = {
+            n: torch.zeros_like(p) for n, p in self.learnt.items() if recipe.rule == "fpcd"
+        }
         self.step = 0
 
         # The faded rim of a chain would bias its statistics, so chains run larger than patches.
         self.margin = model.rim if recipe.inner else 0
         self.patch_size = self._patch_size()
         side = self.patch_size + 2 * self.margin
-        blank = example.new_empty(recipe.batch_size, len(example), side, side)
-        self.chains = State(noise_like(blank, generator))
+        blank = examples[0].new_zeros(recipe.batch_size, model.channels, side, side)
+        self.chains = [State(recipe.chain_noise * noise_like(blank, generator)) for _ in examples]
 
     def _patch_size(self) -> int:
         wanted, reach = self.recipe.patch_size, self.model.reach
-        room = min(self.example.shape[1:]) - (2 * self.margin if self.recipe.rule == "cd" else 0)
-        size = min(self.model.rim + 32 if isinstance(wanted, str) else wanted, room)
+        room = min(side for example in self.examples for side in example.shape[1:])
+        room -= 2 * self.margin if self.recipe.rule == "cd" else 0
+        size = min(reach + 63 if isinstance(wanted, str) else wanted, room)
         if size < reach:
             limit = "trainer.patch_size" if size < room else "The training part is too small: it"
             raise TexgenError(
@@ -52,49 +64,89 @@ class Learner:
     @torch.no_grad()
     def update(self) -> dict[str, Tensor]:
         """One step of the optimiser. Returns what the sampler reports."""
-        recipe, model = self.recipe, self.model
-        if recipe.rule == "cd":
-            start = self._patches(self.patch_size + 2 * self.margin)
-            self.chains, self.data = self.chains._replace(x=start), centre(start, self.patch_size)
-        else:
-            self._restart()
-            self.data = self._patches(self.patch_size)
-        for _ in range(recipe.sweeps):
-            self.chains, info = self.sampler.step(model, self.chains, self.generator)
-        self.negatives = centre(self.chains.x, self.patch_size).contiguous()
-
-        positive, negative = model.gradients(self.data), model.gradients(self.negatives)
-        for group in self.optimizer.param_groups:
-            group["params"][0].grad = positive[group["name"]] - negative[group["name"]]
-            group["lr"] = group["base_lr"] * recipe.rate(self.step)
-        self.optimizer.step()
-        model.adapt(self.data, self.negatives)
-        model.constrain()
+        self.optimizer.zero_grad()
+        for texture in range(len(self.examples)):
+            model = self.model.given(texture)
+            with self._fast_weights():
+                info = self._draw(model, texture)
+                negative = model.gradients(self.negatives)
+            for name, positive in model.gradients(self.data).items():
+                parameter, slope = self.learnt[name], positive - negative[name]
+                parameter.grad = slope if parameter.grad is None else parameter.grad + slope
+        self._descend()
+        self.model.adapt(self.data, self.negatives)
+        self.model.constrain()
         self.step += 1
         return info
 
-    def _patches(self, size: int) -> Tensor:
-        return random_patches(self.example, self.recipe.batch_size, size, self.generator)
+    def _draw(self, model: EnergyModel, texture: int) -> dict[str, Tensor]:
+        """Set `data` and `negatives`, a batch of each."""
+        recipe, chains = self.recipe, self.chains[texture]
+        if recipe.rule == "cd":
+            chains = chains._replace(x=self._patches(texture, self.patch_size + 2 * self.margin))
+            self.data = centre(chains.x, self.patch_size)
+        else:
+            self._restart(model, chains)
+            self.data = self._patches(texture, self.patch_size)
+        for _ in range(recipe.sweeps):
+            chains, info = self.sampler.step(model, chains, self.generator)
+        self.chains[texture] = chains
+        self.negatives = centre(chains.x, self.patch_size).contiguous()
+        return info
 
-    def _restart(self) -> None:
+    def _patches(self, texture: int, size: int) -> Tensor:
+        return random_patches(self.examples[texture], self.recipe.batch_size, size, self.generator)
+
+    def _restart(self, model: EnergyModel, chains: State) -> None:
         """Start one chain afresh now and then, so that learning meets the model's false modes."""
         every = self.recipe.restart_every
         if every is None or self.step % every:
             return
-        fresh = self.chains._replace(x=noise_like(self.chains.x[:1], self.generator))
-        fresh = self.sampler.anneal(self.model, fresh, self.generator, self.recipe.restart_sweeps)
-        self.chains.x[self.step // every % self.recipe.batch_size] = fresh.x[0]
+        sampler = replace(self.sampler, burn_in=self.recipe.restart_sweeps, steps=1, temperature=1)
+        fresh = from_noise(model, sampler, chains._replace(x=chains.x[:1]), self.generator)
+        chains.x[self.step // every % self.recipe.batch_size] = fresh.x[0]
+
+    @contextmanager
+    def _fast_weights(self) -> Iterator[None]:
+        """Add the fast weights, which push the chains away from where they have just been."""
+        if not self.fast:
+            yield
+            return
+        regular = [(value, value.clone()) for value in self.model.state_dict().values()]
+        for name, fast in self.fast.items():
+            self.learnt[name].add_(fast)
+        self.model.constrain()
+        try:
+            yield
+        finally:
+            for value, kept in regular:
+                value.copy_(kept)
+
+    def _descend(self) -> None:
+        """The fast weights take the same step as the regular ones, at a rate that never falls."""
+        recipe, rate = self.recipe, self.recipe.rate(self.step)
+        for group in self.optimizer.param_groups:
+            group["lr"] = group["base_lr"] * rate
+            parameter = group["params"][0]
+            if recipe.l1 and parameter.ndim == 4:
+                parameter.grad.add_(parameter.sign(), alpha=recipe.l1)
+        before = {name: self.learnt[name].clone() for name in self.fast}
+        self.optimizer.step()
+        for name, fast in self.fast.items():
+            change = self.learnt[name] - before[name]
+            fast.mul_(1 - recipe.fast_decay).add_(change, alpha=recipe.fast_rate / rate)
 
     @torch.no_grad()
     def diagnostics(self) -> dict[str, float]:
-        """Figures about the last update. Unlike `update`, this waits for the device."""
-        gap = self.model.free_energy(self.data) - self.model.free_energy(self.negatives)
+        """Figures about the last batch. Unlike `update`, this waits for the device."""
+        model = self.model.given(len(self.examples) - 1)
+        gap = model.free_energy(self.data) - model.free_energy(self.negatives)
         figures: dict[str, Tensor | float] = {
             "free_energy_gap": gap.mean() / self.patch_size**2,
             "contrast": self.negatives.std() / self.data.std(),
             "lr": self.recipe.lr * self.recipe.rate(self.step - 1),
         }
-        for name, parameter in self.model.named_parameters():
+        for name, parameter in self.learnt.items():
             figures[f"rms/{name}"] = parameter.square().mean().sqrt()
         return {name: float(value) for name, value in figures.items()}
 
@@ -103,7 +155,8 @@ class Learner:
             "step": self.step,
             "model": self.model.state_dict(),
             "optimizer": self.optimizer.state_dict(),
-            "chains": list(self.chains),
+            "fast": self.fast,
+            "chains": [list(chains) for chains in self.chains],
             "generator": self.generator.get_state(),
             "device": self.generator.device.type,
         }
@@ -112,8 +165,11 @@ class Learner:
         self.step = state["step"]
         self.model.load_state_dict(state["model"])
         self.optimizer.load_state_dict(state["optimizer"])
-        device = self.example.device
-        x, tuning = state["chains"]
-        self.chains = State(x.to(device), None if tuning is None else tuning.to(device))
+        device = self.examples[0].device
+        self.fast = {name: fast.to(device) for name, fast in state["fast"].items()}
+        self.chains = [
+            State(x.to(device), None if tuning is None else tuning.to(device))
+            for x, tuning in state["chains"]
+        ]
         if state["device"] == device.type:  # CPU and CUDA generators keep different states
             self.generator.set_state(state["generator"])

@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 
+from texgen.errors import choice
 from texgen.learning.recipe import Recipe
 from texgen.models import EnergyModel
 
@@ -34,13 +35,14 @@ class FilterAdam(torch.optim.Optimizer):
 
 def make_optimizer(model: EnergyModel, recipe: Recipe) -> torch.optim.Optimizer:
     """One group for each parameter, with its name and its full learning rate, `base_lr`."""
-    scales = model.step_scales()
-    rates = {name: recipe.lr * scales.get(name, 1) for name, _ in model.named_parameters()}
-    groups = [
-        {"params": [parameter], "name": name, "lr": rates[name], "base_lr": rates[name]}
-        for name, parameter in model.named_parameters()
-        if parameter.requires_grad
-    ]
+    learnt = {name: p for name, p in model.named_parameters() if p.requires_grad}
+    scales, factors = model.step_scales(), recipe.lr_factors or {}
+    for name in factors:
+        choice("parameter in trainer.lr_factors", name, {key.replace(".", "_") for key in learnt})
+    groups = []
+    for name, parameter in learnt.items():
+        rate = recipe.lr * scales.get(name, 1) * factors.get(name.replace(".", "_"), 1)
+        groups.append({"params": [parameter], "name": name, "lr": rate, "base_lr": rate})
     if recipe.optimizer == "sgd":
         return torch.optim.SGD(groups, momentum=recipe.momentum)
     return FilterAdam(groups, recipe.momentum)

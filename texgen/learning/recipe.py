@@ -17,8 +17,13 @@ class Recipe:
     inner: bool = False
     restart_every: int | None = None
     restart_sweeps: int = 40
+    chain_noise: float = 1.0
+    fast_rate: float = 1.0
+    fast_decay: float = 0.05
     optimizer: str = "adam"
     lr: float = 0.01
+    lr_factors: dict[str, float] | None = None
+    l1: float = 0.0
     momentum: float = 0.9
     decay: float = 0.5
     validations: int = 10
@@ -26,11 +31,10 @@ class Recipe:
     select: dict[str, float] | None = None
 
     def __post_init__(self) -> None:
-        choice("trainer.rule", self.rule, ("pcd", "cd"))
+        choice("trainer.rule", self.rule, ("pcd", "cd", "fpcd"))
         choice("trainer.optimizer", self.optimizer, ("adam", "sgd"))
-        for key in ("steps", "batch_size", "sweeps", "validation_samples"):
+        for key in ("steps", "batch_size", "sweeps", "restart_sweeps", "validation_samples"):
             integer(f"trainer.{key}", getattr(self, key))
-        integer("trainer.restart_sweeps", self.restart_sweeps, 0)
         integer("trainer.validations", self.validations, 0)
         if self.patch_size != "auto":
             integer("trainer.patch_size", self.patch_size)
@@ -39,12 +43,18 @@ class Recipe:
         flag("trainer.inner", self.inner)
         positive("trainer.lr", self.lr)
         number("trainer.momentum", self.momentum, 0, 0.999)
+        for key in ("chain_noise", "fast_rate", "l1"):
+            number(f"trainer.{key}", getattr(self, key), 0)
+        number("trainer.fast_decay", self.fast_decay, 0, 1)
         number("trainer.decay", self.decay, 0, 1)
-        if not isinstance(self.select, dict | None):
-            raise TexgenError("trainer.select must be null, or weights such as {tss: 1}.")
-        for score, weight in (self.select or {}).items():
+        for key in ("select", "lr_factors"):
+            weights = getattr(self, key)
+            if not isinstance(weights, dict | None):
+                raise TexgenError(f"trainer.{key} must be null, or of the form {{name: number}}.")
+            for name, weight in (weights or {}).items():
+                number(f"trainer.{key}.{name}", weight)
+        for score in self.select or {}:
             choice("score in trainer.select", score, ("tss", "swd", "mssim", "ncc"))
-            number(f"trainer.select.{score}", weight)
 
     def rate(self, step: int) -> float:
         """The share of `lr` at `step`: all of it, then falling to zero over the last `decay`."""

@@ -12,7 +12,7 @@ from texgen.errors import TexgenError
 from texgen.learning.divergence import Learner
 from texgen.models import EnergyModel
 from texgen.samplers import Sampler
-from texgen.tasks.evaluation import Evaluation, Protocol, evaluate
+from texgen.tasks.evaluation import Evaluation, Protocol, evaluate_each, pooled
 
 _REPORT_EVERY = 50
 
@@ -26,8 +26,8 @@ class Callback:
     def on_report(self, trainer: "Trainer", figures: dict[str, float]) -> None:
         """Every 50 updates, and before each validation, if the weights are finite."""
 
-    def on_validation(self, trainer: "Trainer", result: Evaluation) -> None:
-        """After the weights were scored on the training part."""
+    def on_validation(self, trainer: "Trainer", results: dict[str, Evaluation]) -> None:
+        """After the weights were scored on the training part of each texture."""
 
 
 class Trainer:
@@ -37,11 +37,11 @@ class Trainer:
         self,
         learner: Learner,
         sampler: Sampler,
-        texture: torch.Tensor,
+        textures: dict[str, torch.Tensor],
         protocol: Protocol,
         seed: int,
     ) -> None:
-        self.learner, self.sampler, self.texture, self.seed = learner, sampler, texture, seed
+        self.learner, self.sampler, self.textures, self.seed = learner, sampler, textures, seed
         samples = learner.recipe.validation_samples
         self.protocol = replace(protocol, samples=samples, frames=max(1, samples // 2), fills=1)
         self.best: EnergyModel | None = None
@@ -62,9 +62,9 @@ class Trainer:
                 for callback in callbacks:
                     callback.on_report(self, figures)
             if learner.step in checks:
-                result = self._validate()
+                results = self._validate()
                 for callback in callbacks:
-                    callback.on_validation(self, result)
+                    callback.on_validation(self, results)
             for callback in callbacks:
                 callback.on_step(self)
 
@@ -74,15 +74,16 @@ class Trainer:
         count = min(self.learner.recipe.validations, math.ceil(steps / 100))
         return {round(steps * (1 - (i / count) ** 2)) for i in range(count)}
 
-    def _validate(self) -> Evaluation:
+    def _validate(self) -> dict[str, Evaluation]:
         model, select = self.learner.model, self.learner.recipe.select
-        result = evaluate(model, self.sampler, self.texture, self.protocol, self.seed)
-        self.check_finite(*(score["mean"] for score in result.scores.values()))
+        results = evaluate_each(model, self.sampler, self.textures, self.protocol, self.seed)
+        scores = pooled(results)
+        self.check_finite(*(score["mean"] for score in scores.values()))
         if select:
-            merit = sum(weight * result.scores[name]["mean"] for name, weight in select.items())
+            merit = sum(weight * scores[name]["mean"] for name, weight in select.items())
             if merit > self.merit:
                 self.best, self.merit = copy.deepcopy(model), merit
-        return result
+        return results
 
     def check_finite(self, *figures: float) -> None:
         weights = self.learner.model.state_dict().values()

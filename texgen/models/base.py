@@ -27,6 +27,7 @@ class Model(nn.Module, ABC):
 
     name: ClassVar[str]
     reach: int  # the side of the neighbourhood that the model sees at once
+    textures = 1  # a model of several takes this as a setting
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         super().__init_subclass__()
@@ -43,6 +44,13 @@ class Model(nn.Module, ABC):
     @abstractmethod
     def for_example(cls, example: Tensor, generator: torch.Generator, **settings: Any) -> Self:
         """A model to learn `example` (C, H, W), on its device, with `auto` settings chosen."""
+
+    def given(self, choice: int | Tensor) -> Self:
+        """This model for texture number `choice`, or for a map (H, W) of such numbers.
+
+        The result shares its parameters with this one.
+        """
+        return self
 
     def extra_repr(self) -> str:
         return ", ".join(f"{key}={value}" for key, value in self.settings.items())
@@ -69,6 +77,12 @@ class EnergyModel(Model):
     def forward(self, x: Tensor) -> Tensor:
         """The free energy (N,)."""
         return self.free_energy(x)
+
+    def slope(self, x: Tensor) -> Tensor:
+        """The derivative (N, C, H, W) of the free energy by the pixels."""
+        with torch.enable_grad():
+            x = x.detach().requires_grad_()
+            return torch.autograd.grad(self.free_energy(x).sum(), x)[0]
 
     def gradients(self, x: Tensor) -> dict[str, Tensor]:
         """The derivative of the free energy per pixel by each parameter that is learnt."""

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from texgen.data.analysis import period
 from texgen.errors import flag, integer, number, positive
-from texgen.layers import CompiledSharing, FullSharing
+from texgen.layers import full_sharing
 from texgen.models.gaussian_rbm import GaussianRBM
 from texgen.runtime import noise_like
 
@@ -39,9 +39,8 @@ class CGRBM(GaussianRBM, name="cgrbm"):
         centred: bool = False,
         tuned: bool = True,
     ) -> None:
-        sharing = CompiledSharing if flag("model.tuned", tuned) else FullSharing
         super().__init__(
-            sharing(integer("model.filter_size", filter_size, 2)),
+            full_sharing(filter_size, tuned),
             integer("model.filters", filters),
             channels,
             gamma,

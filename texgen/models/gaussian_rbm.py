@@ -1,6 +1,7 @@
 """The Gaussian RBM under any weight sharing."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -35,31 +36,42 @@ class GaussianRBM(LatentModel):
         self.weight = nn.Parameter(torch.zeros(maps, channels, sharing.size, sharing.size))
         self.register_buffer("centre", torch.zeros(maps))
 
+    def hidden_bias(self) -> Tensor:
+        """(F,), or (F, h, w) where it varies over the image."""
+        return self.bias
+
     def energy(self, x: Tensor, hidden: Tensor) -> Tensor:
         """(N,), for hidden maps (N, F, h, w)."""
-        response = self.sharing.up(x, self.weight)
-        return self._total(x, response, hidden * (response + self.bias[..., None, None]))
+        return self._energy(x, lambda logits: hidden * logits)
 
     def free_energy(self, x: Tensor) -> Tensor:
-        response = self.sharing.up(x, self.weight)
-        return self._total(x, response, F.softplus(response + self.bias[..., None, None]))
+        return self._energy(x, F.softplus)
 
-    def _total(self, x: Tensor, response: Tensor, gain: Tensor) -> Tensor:
-        hidden = (self.centre[..., None, None] * response - gain).sum((1, 2, 3))
+    def _energy(self, x: Tensor, gain: Callable[[Tensor], Tensor]) -> Tensor:
+        response, bias = self.sharing.up(x, self.weight), self.hidden_bias()
+        logits = response + (bias if bias.ndim == 3 else bias[:, None, None])
+        hidden = (self.centre[:, None, None] * response - gain(logits)).sum((1, 2, 3))
         return x.square().sum((1, 2, 3)) / (2 * self.gamma) + hidden
+
+    @torch.no_grad()
+    def slope(self, x: Tensor) -> Tensor:
+        return (x - self.visible_mean(self.hidden_probabilities(x), x)).div_(self.gamma)
 
     def hidden_probabilities(self, x: Tensor) -> Tensor:
         """p(h = 1 | x), as (N, F, h, w)."""
-        return self.sharing.logits(x, self.weight, self.bias).sigmoid()
+        return self.sharing.logits(x, self.weight, self.hidden_bias()).sigmoid_()
 
     @torch.no_grad()
     def sample_hidden(
         self, x: Tensor, generator: torch.Generator, temperature: float = 1
     ) -> Tensor:
         """Bool (N, F, h, w)."""
+        weight, bias = self.weight.data, self.hidden_bias()
         if temperature == 0:
-            return self.sharing.threshold(x, self.weight, self.bias)
-        return self.sharing.draw(x, self.weight / temperature, self.bias / temperature, generator)
+            return self.sharing.threshold(x, weight, bias)
+        if temperature != 1:
+            weight, bias = weight / temperature, bias / temperature
+        return self.sharing.draw(x, weight, bias, generator)
 
     def visible_mean(self, hidden: Tensor, x: Tensor, free: Tensor | None = None) -> Tensor:
         size = (x.shape[2], x.shape[3])

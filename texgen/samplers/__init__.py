@@ -7,8 +7,9 @@ from texgen.errors import TexgenError, checked_keys, choice
 from texgen.models import Model
 from texgen.samplers.base import Sampler, State
 from texgen.samplers.gibbs import Deterministic, Gibbs
+from texgen.samplers.hmc import HMC
 
-SAMPLERS: dict[str, type[Sampler]] = {kind.name: kind for kind in (Gibbs, Deterministic)}
+SAMPLERS: dict[str, type[Sampler]] = {kind.name: kind for kind in (Gibbs, HMC, Deterministic)}
 
 
 def make_sampler(model: Model, config: Mapping[str, Any]) -> Sampler | None:
@@ -23,4 +24,4 @@ def make_sampler(model: Model, config: Mapping[str, Any]) -> Sampler | None:
     return kind(**checked_keys("sampler", settings, kind))
 
 
-__all__ = ["SAMPLERS", "Deterministic", "Gibbs", "Sampler", "State", "make_sampler"]
+__all__ = ["HMC", "SAMPLERS", "Deterministic", "Gibbs", "Sampler", "State", "make_sampler"]

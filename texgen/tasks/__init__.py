@@ -1,6 +1,7 @@
 """Synthesis, inpainting and scoring, written once for every model, in standardised units."""
 
 from texgen.tasks.inpainting import inpaint
+from texgen.tasks.layout import synthesize_layout
 from texgen.tasks.synthesis import synthesize
 
-__all__ = ["inpaint", "synthesize"]
+__all__ = ["inpaint", "synthesize", "synthesize_layout"]

@@ -1,6 +1,8 @@
 """The benchmark: synthesise, inpaint, and score both against real texture."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from statistics import fmean
 from typing import TypedDict
 
 import torch
@@ -69,6 +71,35 @@ def evaluate(
     fills = inpaint(model, sampler, truth.masked_fill(hole, 0), hole, generator)
     scores = score_samples(samples, texture, protocol) | score_fills(fills, truth, hole)
     return Evaluation(scores, samples, frames, fills[: len(frames)], hole)
+
+
+def evaluate_each(
+    model: Model,
+    sampler: Sampler | None,
+    textures: Mapping[str, Tensor],
+    protocol: Protocol,
+    seed: int,
+) -> dict[str, Evaluation]:
+    """`evaluate` for each of the model's textures, in order."""
+    return {
+        name: evaluate(model.given(index), sampler, texture, protocol, seed)
+        for index, (name, texture) in enumerate(textures.items())
+    }
+
+
+def pooled(results: Mapping[str, Evaluation]) -> dict[str, Score]:
+    """The scores over all textures. With several, each one's follow, as in "tss/D6"."""
+    first, *others = results.values()
+    if not others:
+        return first.scores
+    scores: dict[str, Score] = {}
+    for metric, score in first.scores.items():
+        parts = [result.scores[metric] for result in results.values()]
+        mean = fmean(part["mean"] for part in parts)
+        variance = fmean(part["std"] ** 2 + (part["mean"] - mean) ** 2 for part in parts)
+        scores[metric] = {"mean": mean, "std": variance**0.5, "n": score["n"] * len(parts)}
+    each = {f"{m}/{name}": s for name, result in results.items() for m, s in result.scores.items()}
+    return scores | each
 
 
 def inpainting_frames(texture: Tensor, protocol: Protocol) -> tuple[Tensor, Tensor]:

@@ -7,17 +7,29 @@ seed gives one lattice. Only the strips along the front are swept, so time grows
 import torch
 
 from texgen.models import EnergyModel
+from texgen.runtime import noise_like
 from texgen.samplers import Sampler, State
 
 Box = tuple[int, int, int, int]  # top, bottom, left, right
 
 
-def seed_box(model: EnergyModel) -> int:
-    """The side of a seed: small enough to hold one grain, large enough to have an inside."""
-    return 2 * model.rim + model.reach + 12
+def seed_inside(model: EnergyModel) -> int:
+    """The side of a seed without its rim: small enough to hold one grain only."""
+    return model.reach + 12
 
 
-def grow(
+def from_noise(
+    model: EnergyModel, sampler: Sampler, like: State, generator: torch.Generator
+) -> State:
+    """New chains in the shape of `like`, with its tuning."""
+    size = (like.x.shape[2], like.x.shape[3])
+    side = 2 * model.rim + seed_inside(model) if sampler.grow else max(size)
+    state = like._replace(x=noise_like(like.x[..., :side, :side], generator))
+    state = sampler.anneal(model, state, generator, sampler.burn_in, sampler.temperature)
+    return state if side >= max(size) else _grow(model, sampler, state, size, generator)
+
+
+def _grow(
     model: EnergyModel,
     sampler: Sampler,
     seed: State,

@@ -5,10 +5,9 @@ from torch import Tensor
 
 from texgen.data.patches import centre, wrap
 from texgen.models import EnergyModel, ExampleModel, Model
-from texgen.runtime import noise_like
 from texgen.samplers import Sampler, State
 from texgen.tasks.chains import batches, show
-from texgen.tasks.growth import grow, seed_box
+from texgen.tasks.growth import from_noise, seed_inside
 from texgen.tasks.tiling import fold, room_to_fold
 
 _HEALING_SWEEPS = 10
@@ -41,13 +40,8 @@ def _sample(
 ) -> Tensor:
     """A chain fades towards its border, so it runs on a larger canvas and is cropped."""
     height, width = like.shape[2:]
-    least = seed_box(model) if sampler.grow else 0
-    canvas = [max(side + 2 * model.rim, least) for side in (height, width)]
-    seed = [least, least] if sampler.grow else canvas
-    state = State(noise_like(like.new_empty(*like.shape[:2], *seed), generator))
-    state = sampler.anneal(model, state, generator, sampler.burn_in, sampler.temperature)
-    if seed != canvas:
-        state = grow(model, sampler, state, (canvas[0], canvas[1]), generator)
+    canvas = [max(side, seed_inside(model)) + 2 * model.rim for side in (height, width)]
+    state = from_noise(model, sampler, State(like.new_empty(*like.shape[:2], *canvas)), generator)
     return centre(show(model, sampler, state, generator), height, width)
 
 

@@ -1,4 +1,4 @@
-"""Compiled CPU kernels for convolution between a few image channels and binary hidden units.
+"""Compiled CPU kernels for convolution between a few image channels and many hidden maps.
 
 Each kernel cuts its images into bands of rows that fit the cache and treats a band as one flat
 row, where a filter tap is a fixed offset. Logits and probabilities never leave the cache. The
@@ -8,10 +8,11 @@ Shapes: images (N, C, H, W), filters (F, C, K, K), hidden maps (N, F, H-K+1, W-K
 """
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 from numpy import float32, int32, uint32
 from numpy.typing import NDArray
 
+from texgen.layers.compiling import Floats, Offsets, aligned_zeros, copy, helper, kernel, round_up, tap_offsets
 from texgen.layers.simd import (
     COLUMNS,
     LANES,
@@ -24,23 +25,11 @@ from texgen.layers.simd import (
     zero_tile,
 )
 
-Floats = NDArray[np.float32]
-Offsets = NDArray[np.int64]
-
 _SPAN = COLUMNS * LANES  # pixels in a tile
 _BAND_PIXELS = 4096
-# No "nnan" or "ninf": a diverged model must still show its NaNs.
-_FAST = {"contract", "reassoc", "arcp", "nsz"}
-_helper = njit(fastmath=_FAST, error_model="numpy")
-_kernel = njit(fastmath=_FAST, error_model="numpy", parallel=True, cache=True)
 
 
-@_helper
-def _round_up(value: int, step: int) -> int:
-    return (value + step - 1) // step * step
-
-
-@_helper
+@helper
 def _bands(height: int, width: int) -> tuple[int, int]:
     """How many bands cover `height` rows, and the rows in each."""
     most = max(16, _BAND_PIXELS // width)
@@ -49,14 +38,14 @@ def _bands(height: int, width: int) -> tuple[int, int]:
     return (height + rows - 1) // rows, rows
 
 
-@_helper
+@helper
 def _place(task: int, bands: int, rows: int) -> tuple[int, int]:
     """The image and first row of a task. `prange` counts in unsigned numbers, which mix badly."""
     image, band = divmod(int(np.int64(task)), bands)
     return image, band * rows
 
 
-@_helper
+@helper
 def _sigmoid(logit: np.float32) -> np.float32:
     """The logistic function to about 1e-6, in a form that vectorises."""
     power = min(max(logit * float32(-1.442695041), float32(-60)), float32(60))
@@ -69,7 +58,7 @@ def _sigmoid(logit: np.float32) -> np.float32:
     return float32(1) / (float32(1) + series * scale)
 
 
-@_helper
+@helper
 def _uniform(counter: int, key: np.uint32) -> np.float32:
     """A uniform number in 0..1 with 31 bits: Wellons's triple32 hash, keyed between rounds."""
     x = uint32(counter)
@@ -79,27 +68,18 @@ def _uniform(counter: int, key: np.uint32) -> np.float32:
     return float32(int32((x ^ (x >> uint32(14))) >> uint32(1))) * float32(2.0**-31)
 
 
-@_helper
+@helper
 def _pack(matrix: Floats) -> Floats:
     """(M, T) as (ceil(M / ROWS), T, ROWS), the order in which `_correlate` reads it."""
     rows, taps = matrix.shape
-    packed = np.zeros((_round_up(rows, ROWS) // ROWS, taps, ROWS), float32)
+    packed = np.zeros((round_up(rows, ROWS) // ROWS, taps, ROWS), float32)
     for m in range(rows):
         for t in range(taps):
             packed[m // ROWS, t, m % ROWS] = matrix[m, t]
     return packed
 
 
-@_helper
-def _tap_offsets(planes: int, plane: int, height: int, width: int, stride: int) -> Offsets:
-    """Where each tap of a (planes, height, width) filter lies in a flat band."""
-    offsets = np.empty(planes * height * width, np.int64)
-    for t in range(offsets.size):
-        offsets[t] = t // (height * width) * plane + t // width % height * stride + t % width
-    return offsets
-
-
-@_helper
+@helper
 def _correlate(source: Floats, offsets: Offsets, weights: Floats, out: Floats) -> None:
     """`out[m, p] = sum over t of weights[t, m] * source[p + offsets[t]]`, for ROWS filters."""
     length = out.shape[1]
@@ -118,7 +98,7 @@ def _correlate(source: Floats, offsets: Offsets, weights: Floats, out: Floats) -
                 store(out, m * length + p + j * LANES, tile[m][j])
 
 
-@_helper
+@helper
 def _cross(maps: Floats, source: Floats, offsets: Offsets, out: Floats) -> None:
     """`out[m, t] = sum over p of maps[m, p] * source[p + offsets[t]]`, for ROWS maps."""
     n, last = maps.shape[1], offsets.size - 1
@@ -136,35 +116,20 @@ def _cross(maps: Floats, source: Floats, offsets: Offsets, out: Floats) -> None:
                 out[m, min(t + j, last)] = total(tile[m][j])
 
 
-@_helper
-def _zeros(size: int) -> Floats:
-    """Zeros that start on a cache line, so that whole vectors do not straddle two."""
-    spare = np.zeros(size + 16, float32)
-    skip = (16 - np.int64(spare.ctypes.data) // 4 % 16) % 16
-    return spare[skip : skip + size]
-
-
-@_helper
-def _copy(source: NDArray, target: NDArray, count: int) -> None:
-    """A plain loop vectorises; Numba's slice assignment does not."""
-    for i in range(count):
-        target[i] = source[i]
-
-
-@_helper
+@helper
 def _open_band(image: Floats, top: int, rows: int, size: int) -> tuple[Floats, Offsets, Floats]:
     """The flat pixels under `rows` hidden rows, their tap offsets, and room for ROWS maps."""
     channels, _, width = image.shape
     plane = (rows + size - 1) * width
-    source = _zeros(channels * plane + _SPAN + size)
+    source = aligned_zeros(channels * plane + _SPAN + size)
     for c in range(channels):
-        _copy(image[c, top:].ravel(), source[c * plane :], plane)
-    length = _round_up(rows * width, _SPAN)
-    maps = _zeros(ROWS * length).reshape(ROWS, length)
-    return source, _tap_offsets(channels, plane, size, size, width), maps
+        copy(image[c, top:].ravel(), source[c * plane :], plane)
+    length = round_up(rows * width, _SPAN)
+    maps = aligned_zeros(ROWS * length).reshape(ROWS, length)
+    return source, tap_offsets(channels, plane, size, size, width), maps
 
 
-@_kernel
+@kernel
 def draw_hidden(
     images: Floats, filters: Floats, bias: Floats, keys: NDArray[np.uint32], out: NDArray[np.uint8]
 ) -> None:
@@ -189,10 +154,10 @@ def draw_hidden(
             else:
                 _threshold(logits[f % ROWS], bias[f], states)
             for y in range(rows):
-                _copy(states[y * width :], out[n, f, top + y], inner)
+                copy(states[y * width :], out[n, f, top + y], inner)
 
 
-@_helper
+@helper
 def _draw(
     logits: Floats, bias: np.float32, key: NDArray[np.uint32], first: int, out: NDArray[np.uint8]
 ) -> None:
@@ -201,14 +166,14 @@ def _draw(
         out[p] = _uniform(first + p + shift, twist) < _sigmoid(logits[p] + bias)
 
 
-@_helper
+@helper
 def _threshold(logits: Floats, bias: np.float32, out: NDArray[np.uint8]) -> None:
     for p in range(logits.size):
         out[p] = logits[p] + bias > 0
 
 
-@_kernel
-def down(hidden: NDArray[np.uint8], filters: Floats, centre: Floats, out: Floats) -> None:
+@kernel
+def down(hidden: NDArray, filters: Floats, centre: Floats, out: Floats) -> None:
     """Fill `out` (N, C, H, W), which holds zeros, with the sum of (h - centre) * filter.
 
     One image channel is too few to fill a tile, so each filter column is first summed on its
@@ -219,20 +184,20 @@ def down(hidden: NDArray[np.uint8], filters: Floats, centre: Floats, out: Floats
     size = filters.shape[2]
     columns = filters[:, :, ::-1].transpose(1, 3, 0, 2).copy()
     weights = _pack(columns.reshape(channels * size, maps * size))
-    stride = _round_up(inner, LANES)
+    stride = round_up(inner, LANES)
     bands, band_rows = _bands(height, 2 * width)
     for task in prange(count * bands):
         n, top = _place(task, bands, band_rows)
         rows = min(band_rows, height - top)
         plane = (rows + size - 1) * stride
-        source = _zeros(maps * plane + _SPAN)
+        source = aligned_zeros(maps * plane + _SPAN)
         first = top - size + 1
         for f in range(maps):
             for y in range(max(first, 0), min(top + rows, hidden_height)):
                 _shift(hidden[n, f, y], centre[f], source[f * plane + (y - first) * stride :])
-        offsets = _tap_offsets(maps, plane, size, 1, stride)
-        length = _round_up(rows * stride, _SPAN)
-        sums = _zeros(ROWS * length).reshape(ROWS, length)
+        offsets = tap_offsets(maps, plane, size, 1, stride)
+        length = round_up(rows * stride, _SPAN)
+        sums = aligned_zeros(ROWS * length).reshape(ROWS, length)
         for m in range(channels * size):
             if m % ROWS == 0:
                 _correlate(source, offsets, weights[m // ROWS], sums)
@@ -240,19 +205,19 @@ def down(hidden: NDArray[np.uint8], filters: Floats, centre: Floats, out: Floats
                 _add(sums[m % ROWS, y * stride :], out[n, m // size, top + y, m % size :], inner)
 
 
-@_helper
-def _shift(states: NDArray[np.uint8], centre: np.float32, target: Floats) -> None:
+@helper
+def _shift(states: NDArray, centre: np.float32, target: Floats) -> None:
     for i in range(states.size):
         target[i] = float32(states[i]) - centre
 
 
-@_helper
+@helper
 def _add(source: Floats, target: Floats, count: int) -> None:
     for i in range(count):
         target[i] += source[i]
 
 
-@_kernel
+@kernel
 def statistics(images: Floats, filters: Floats, bias: Floats, centre: Floats) -> Floats:
     """Sums of p * patch and, in the last column, of p = sigmoid(up + bias) - centre.
 
@@ -268,7 +233,7 @@ def statistics(images: Floats, filters: Floats, bias: Floats, centre: Floats) ->
         n, top = _place(task, bands, band_rows)
         rows = min(band_rows, height - top)
         source, offsets, logits = _open_band(images[n], top, rows, size)
-        real = _zeros(logits.shape[1])  # 0 where the flat row wraps around the band's edge
+        real = aligned_zeros(logits.shape[1])  # 0 where the flat row wraps around the band's edge
         for y in range(rows):
             for x in range(inner):
                 real[y * width + x] = 1
@@ -282,7 +247,7 @@ def statistics(images: Floats, filters: Floats, bias: Floats, centre: Floats) ->
     return out
 
 
-@_helper
+@helper
 def _activate(logits: Floats, bias: np.float32, centre: np.float32, real: Floats) -> np.float32:
     """Turn logits into centred probabilities in place, and return their sum."""
     mass = float32(0)

@@ -1,0 +1,21 @@
+# @package _global_
+defaults:
+  - override /sampler: hmc
+
+model:
+  name: bifoe
+  filters: 9
+  filter_size: 7
+  precision: 1  # of the Gaussian term
+  tuned: true
+
+sampler:
+  grow: false
+
+trainer:
+  steps: 1500
+  restart_every: 25
+  restart_sweeps: 10
+  validations: 3
+  batch_size: 4
+  patch_size: 40

@@ -1,0 +1,20 @@
+# @package _global_
+defaults:
+  - override /metrics: tiled
+
+dataset:
+  denoise: 0.02
+
+model:
+  name: multi_tm
+  filters: 128      # at each offset
+  filter_size: 11
+  offsets: null     # null: one at each pixel of the diagonal
+  gamma: 0.0625
+  initial_bias: -2
+  tuned: true
+
+trainer:
+  steps: 6000
+  batch_size: 4
+  lr: 0.005

@@ -1,0 +1,23 @@
+# @package _global_
+defaults:
+  - override /metrics: tiled
+
+dataset:
+  denoise: 0.02
+
+model:
+  name: tmpot
+  filters: 32        # covariance filters at each offset
+  mean_filters: 32
+  filter_size: 11
+  offsets: null      # null: one at each pixel of the diagonal
+  gamma: 0.0625
+  initial_bias: -2
+  noise_floor: 0.1   # added to the variances that whitening divides by
+  iterations: 5      # of conjugate gradients, in a Gibbs sweep
+  tuned: true
+
+trainer:
+  steps: 4000
+  batch_size: 4
+  lr: 0.005

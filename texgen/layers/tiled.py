@@ -1,0 +1,137 @@
+"""Tiled convolution: each filter tiles the image without overlap, from a diagonal offset.
+
+The F maps are `offsets` sets of F / offsets, and set i has its tiles' corners at multiples of K
+plus (i * K // offsets, i * K // offsets). The image is continued by zeros, so that the border and
+the corners lie under as many units as any other pixel.
+"""
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+from torch.nn.grad import conv2d_weight
+
+from texgen.layers import tiled_kernels
+from texgen.layers.compiling import arrays, compilable
+from texgen.layers.sharing import Sharing, Size
+from texgen.layers.simd import LANES
+
+
+class TiledSharing(Sharing):
+    """The plain form, on strided convolutions."""
+
+    def __init__(self, size: int, offsets: int) -> None:
+        self.size = self.stride = self.rim = size
+        self.shifts = [i * size // offsets for i in range(offsets)]
+        # The first tile of each shifted set starts outside the image.
+        self.starts = [(shift - 1) % size for shift in self.shifts]
+
+    def grid(self, size: Size) -> Size:
+        """The (h, w) of the hidden maps on an image of `size`."""
+        return (size[0] - 2) // self.size + 2, (size[1] - 2) // self.size + 2
+
+    def _canvas(self, size: Size) -> Size:
+        rows, columns = self.grid(size)
+        return (rows + 1) * self.size - 1, (columns + 1) * self.size - 1
+
+    def _pad(self, x: Tensor) -> Tensor:
+        lead, (height, width) = self.size - 1, self._canvas((x.shape[2], x.shape[3]))
+        return F.pad(x, (lead, width - lead - x.shape[3], lead, height - lead - x.shape[2]))
+
+    def _crop(self, canvas: Tensor, size: Size) -> Tensor:
+        lead = self.size - 1
+        return canvas[..., lead : lead + size[0], lead : lead + size[1]]
+
+    def _sets(self, canvas: Tensor) -> list[Tensor]:
+        """For each set, the part of the canvas that its tiles cover."""
+        height, width = (side - self.size + 1 for side in canvas.shape[2:])
+        return [canvas[..., s : s + height, s : s + width] for s in self.starts]
+
+    def up(self, x: Tensor, weight: Tensor) -> Tensor:
+        pairs = zip(self._sets(self._pad(x)), weight.chunk(len(self.starts)), strict=True)
+        return torch.cat([F.conv2d(part, bank, stride=self.size) for part, bank in pairs], 1)
+
+    def down(self, hidden: Tensor, weight: Tensor, size: Size) -> Tensor:
+        canvas = hidden.new_zeros(len(hidden), weight.shape[1], *self._canvas(size))
+        count = len(self.starts)
+        for i, (maps, bank) in enumerate(
+            zip(hidden.chunk(count, 1), weight.chunk(count), strict=True)
+        ):
+            self._sets(canvas)[i].add_(F.conv_transpose2d(maps, bank, stride=self.size))
+        return self._crop(canvas, size)
+
+    def weight_gradient(self, x: Tensor, hidden: Tensor) -> Tensor:
+        pairs = zip(self._sets(self._pad(x)), hidden.chunk(len(self.starts), 1), strict=True)
+        shape = (hidden.shape[1] // len(self.starts), x.shape[1], self.size, self.size)
+        return torch.cat([conv2d_weight(part, shape, maps, self.size) for part, maps in pairs])
+
+
+class BatchedTiledSharing(TiledSharing):
+    """A fast form for any device. Tiles do not overlap, so each pass is a matrix product.
+
+    Hidden maps are laid out with their channels last, which is how the products yield them.
+    """
+
+    def _tiles(self, part: Tensor) -> Tensor:
+        """A view (N, h, w, C, K, K) of one set's part of the canvas."""
+        tiles = part.unflatten(3, (-1, self.size)).unflatten(2, (-1, self.size))
+        return tiles.permute(0, 2, 4, 1, 3, 5)
+
+    def _patches(self, x: Tensor) -> Tensor:
+        """(offsets, N h w, C K K)."""
+        return (
+            torch.stack([self._tiles(part) for part in self._sets(self._pad(x))])
+            .flatten(4)
+            .flatten(1, 3)
+        )
+
+    def _by_set(self, hidden: Tensor) -> Tensor:
+        """(offsets, N h w, F / offsets)."""
+        return (
+            hidden.movedim(1, 3).flatten(0, 2).unflatten(1, (len(self.starts), -1)).transpose(0, 1)
+        )
+
+    def _banks(self, weight: Tensor) -> Tensor:
+        """(offsets, F / offsets, C K K)."""
+        return weight.flatten(1).unflatten(0, (len(self.starts), -1))
+
+    def up(self, x: Tensor, weight: Tensor) -> Tensor:
+        responses = torch.bmm(self._patches(x), self._banks(weight).mT).transpose(0, 1)
+        grid = self.grid((x.shape[2], x.shape[3]))
+        return responses.reshape(len(x), *grid, len(weight)).movedim(3, 1)
+
+    def down(self, hidden: Tensor, weight: Tensor, size: Size) -> Tensor:
+        canvas = hidden.new_zeros(len(hidden), weight.shape[1], *self._canvas(size))
+        patches = torch.bmm(self._by_set(hidden), self._banks(weight))
+        for part, tiles in zip(self._sets(canvas), patches, strict=True):
+            target = self._tiles(part)
+            target.add_(tiles.view(target.shape))
+        return self._crop(canvas, size)
+
+    def weight_gradient(self, x: Tensor, hidden: Tensor) -> Tensor:
+        slopes = torch.bmm(self._by_set(hidden).mT, self._patches(x))
+        return slopes.view(hidden.shape[1], x.shape[1], self.size, self.size)
+
+
+class CompiledTiledSharing(BatchedTiledSharing):
+    """The tuned form: kernels for float32 on the CPU, and matrix products otherwise."""
+
+    def up(self, x: Tensor, weight: Tensor) -> Tensor:
+        # The kernels check no bounds, so a wrong shape goes to torch for its error.
+        if not (compilable(x, weight) and x.shape[1:-2] == weight.shape[1:2]):
+            return super().up(x, weight)
+        banks = weight.unflatten(0, (len(self.starts), -1))
+        out = x.new_empty(len(x), *self.grid((x.shape[2], x.shape[3])), *banks.shape[:2])
+        tiled_kernels.up(*arrays(self._pad(x), banks), np.array(self.starts), out.numpy())
+        return out.flatten(3).movedim(3, 1)
+
+    def down(self, hidden: Tensor, weight: Tensor, size: Size) -> Tensor:
+        fits = hidden.shape[1:] == (len(weight), *self.grid(size))
+        if not (fits and compilable(hidden, weight)):
+            return super().down(hidden, weight, size)
+        height, width = self._canvas(size)
+        canvas = hidden.new_zeros(len(hidden), weight.shape[1], height, width + LANES)
+        sets = (len(self.starts), -1)
+        inputs = arrays(hidden.movedim(1, 3).unflatten(3, sets), weight.unflatten(0, sets))
+        tiled_kernels.down(*inputs, np.array(self.starts), canvas.numpy())
+        return self._crop(canvas, size)

@@ -1,0 +1,28 @@
+"""Several textures in one picture. `labels` (H, W) holds the number of each pixel's texture."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texgen.data.patches import centre
+from texgen.models import EnergyModel
+from texgen.samplers import Sampler, State
+from texgen.tasks.chains import show
+from texgen.tasks.synthesis import synthesize
+
+
+@torch.no_grad()
+def synthesize_layout(
+    model: EnergyModel, sampler: Sampler, labels: Tensor, count: int, generator: torch.Generator
+) -> Tensor:
+    """(count, C, H, W). Each texture grows as one lattice; then they settle against each other."""
+    padded = F.pad(labels[None].float(), [model.rim] * 4, "replicate")[0].long()
+    size = (padded.shape[0], padded.shape[1])
+    x = sum(
+        synthesize(model.given(texture), sampler, size, count, generator) * (padded == texture)
+        for texture in labels.unique().tolist()
+    )
+    assert isinstance(x, Tensor)
+    mixed = model.given(padded)
+    state = sampler.run(mixed, State(x), generator, max(1, sampler.steps // 8), sampler.temperature)
+    return centre(show(mixed, sampler, state, generator), *labels.shape)
