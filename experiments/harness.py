@@ -18,12 +18,14 @@ import torch
 import texgen
 from texgen import checkpoint, run_folder
 from texgen.config import as_overrides, compose
-from texgen.files import write_text
+from texgen.data.images import Picture, write_picture
+from texgen.files import atomic_write, write_text
 from texgen.runtime import pick_device
 
 RESULTS = Path(__file__).parent / "results"
 OUTPUTS = Path("outputs/experiments")
 DOCS = Path(__file__).parents[1] / "docs"
+FIGURES = DOCS / "figures"
 
 Record = dict[str, Any]
 
@@ -40,7 +42,7 @@ class Run:
 
     @property
     def key(self) -> str:
-        return f"{self.texture}/seed{self.seed}"
+        return f"{self.texture.strip('[]').replace(',', '+')}/seed{self.seed}"
 
     @property
     def folder(self) -> Path:
@@ -123,6 +125,32 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     result.add_argument("--jobs", type=int, default=1, help="training runs at once")
     result.add_argument("--force", action="store_true", help="also redo what is stored")
     return result
+
+
+def forced(description: str | None) -> bool:
+    """Read the command line of a script whose one option is --force."""
+    arguments = argparse.ArgumentParser(description=description)
+    arguments.add_argument("--force", action="store_true", help="measure again what is stored")
+    return arguments.parse_args().force
+
+
+def is_due(name: str, description: str | None) -> bool:
+    """For a script with one stored result: whether to compute it."""
+    due = forced(description) or not stored(name)
+    if not due:
+        print(f"{RESULTS / name}.json is there already. Add --force to redo it.")
+    return due
+
+
+def save_figure(name: str, figure: Any) -> None:
+    with atomic_write(FIGURES / f"{name}.png") as file:
+        figure.savefig(file, format="png", dpi=100)
+    print(f"Wrote {FIGURES / name}.png")
+
+
+def save_picture(path: Path, pixels: torch.Tensor) -> None:
+    write_picture(path, Picture(pixels))
+    print(f"Wrote {path}")
 
 
 def launch(main: Callable[[], None]) -> None:

@@ -3,6 +3,7 @@
 from experiments.harness import Run
 
 BENCHMARK = ("D6", "D21", "D53", "D77")
+EIGHT = (*BENCHMARK, "D4", "D16", "D68", "D103")
 REGULAR = ("D20", "D34", "D52", "D55", "D101")
 
 _DETERMINISTIC = {"deterministic": {"name": "deterministic"}}
@@ -29,16 +30,27 @@ RUNS = {
     "efros_leung": _one_seed("efros_leung"),
     "quilting": _one_seed("quilting"),
     "regular": [Run("regular", texture, 0, {"model": "cgrbm"}) for texture in REGULAR],
+    **{model: _one_seed(model) for model in ("tm", "tmpot", "tpot", "foe", "bifoe")},
+    "multi_tm": [Run("multi_tm", f"[{','.join(EIGHT)}]", 0, {"model": "multi_tm"})],
 }
 
 # Means on BENCHMARK, by row and source.
 PUBLISHED = {
     "tss": {
         "cgrbm": {"Gao and Roth": (0.963, 0.961, 0.965, 0.875)},
+        "tm": {"Kivinen and Williams": (0.930, 0.890, 0.849, 0.866)},
+        "tmpot": {"Kivinen and Williams": (0.933, 0.896, 0.853, 0.870)},
+        "multi_tm": {"Kivinen and Williams": (0.930, 0.935, 0.923, 0.861)},
+        "tpot": {"Kivinen and Williams": (0.564, 0.739, 0.758, 0.687)},
+        "bifoe": {"Gao and Roth": (0.757, 0.871, 0.827, 0.646)},
     },
     "mssim": {
         "cgrbm": {"Gao and Roth": (0.909, 0.928, 0.933, 0.783)},
         "cgrbm/deterministic": {"Gao and Roth": (0.899, 0.918, 0.926, 0.775)},
+        "tm": {"Kivinen and Williams": (0.858, 0.866, 0.849, 0.764)},
+        "tmpot": {"Kivinen and Williams": (0.863, 0.874, 0.860, 0.767)},
+        "multi_tm": {"Kivinen and Williams": (0.845, 0.867, 0.855, 0.733)},
+        "tpot": {"Kivinen and Williams": (0.845, 0.861, 0.894, 0.638)},
         "efros_leung": {
             "Gao and Roth": (0.827, 0.801, 0.863, 0.632),
             "Luo et al.": (0.852, 0.857, 0.856, 0.601),

@@ -55,7 +55,9 @@ def test_the_compiled_layer_equals_the_plain_one(seed):
     x, weight, hidden = (tensor.float() for tensor in tensors)
     compiled, size = CompiledTiledSharing(plain.size, len(plain.shifts)), x.shape[2:]
     assert_close(compiled.up(x, weight), plain.up(x, weight), atol=1e-3, rtol=0)
-    assert_close(compiled.down(hidden, weight, size), plain.down(hidden, weight, size), atol=1e-3, rtol=0)
+    assert_close(
+        compiled.down(hidden, weight, size), plain.down(hidden, weight, size), atol=1e-3, rtol=0
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -126,7 +128,9 @@ def test_pot_free_energy_by_integration(kind, generator, x):
     def density(value, unit):
         h = ones.precisions.flatten().clone()
         h[unit] = value
-        return math.exp(base - model.energy(x, ones._replace(precisions=h.view_as(ones.precisions))))
+        return math.exp(
+            base - model.energy(x, ones._replace(precisions=h.view_as(ones.precisions)))
+        )
 
     units = range(ones.precisions.numel())
     log_mass = sum(math.log(integrate.quad(density, 0, 60, (unit,))[0]) for unit in units)
@@ -181,4 +185,6 @@ def test_a_bifoe_expert_has_two_modes():
     model.weight[0, 0, 0, 0], model.a[0], model.b[0] = 1, -4, 0.5
     values = torch.linspace(-4, 4, 81)
     energy = model.free_energy(values.view(-1, 1, 1, 1).expand(-1, 1, 2, 2))
-    assert_close(values[energy.topk(2, largest=False).indices].sort().values, torch.tensor([-2.5, 1.5]))
+    assert_close(
+        values[energy.topk(2, largest=False).indices].sort().values, torch.tensor([-2.5, 1.5])
+    )

@@ -11,9 +11,11 @@ model:
 
 sampler:
   grow: false
+  burn_in: 40
+  steps: 20
 
 trainer:
-  steps: 1500
+  steps: 1000
   restart_every: 25
   restart_sweeps: 10
   validations: 3

@@ -3,21 +3,22 @@ model:
   name: foe
   filters: 9
   filter_size: 7
-  precision: 0.001   # of a Gaussian term that keeps the density proper
+  precision: 0.0001  # of a Gaussian term that keeps the density proper
   noise_floor: 0.01  # added to the variances that whitening divides by
-  iterations: 30     # of conjugate gradients, in a Gibbs sweep
+  iterations: 100    # of conjugate gradients, in a Gibbs sweep
   tuned: true
 
 sampler:
-  burn_in: 15
-  steps: 15
+  burn_in: 5
+  steps: 5
   temperature: 1
   anneal_from: null
   grow: false
 
 trainer:
-  steps: 1000
+  steps: 600
+  patch_size: 40
+  lr: 0.02
   restart_every: null
   validations: 2
-  batch_size: 4
-  patch_size: 40
+  validation_samples: 6

@@ -14,7 +14,14 @@ model:
   initial_bias: -2
   tuned: true
 
+sampler:
+  burn_in: 250
+
 trainer:
-  steps: 6000
-  batch_size: 4
-  lr: 0.005
+  steps: 5000
+  batch_size: 2  # of each texture
+  patch_size: 55
+  lr: 0.007
+  restart_sweeps: 60
+  validations: 3
+  validation_samples: 4

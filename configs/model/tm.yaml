@@ -17,4 +17,5 @@ model:
 trainer:
   steps: 6000
   batch_size: 4
-  lr: 0.005
+  patch_size: 66
+  lr: 0.007

@@ -14,10 +14,17 @@ model:
   gamma: 0.0625
   initial_bias: -2
   noise_floor: 0.1   # added to the variances that whitening divides by
-  iterations: 5      # of conjugate gradients, in a Gibbs sweep
+  iterations: 4      # of conjugate gradients, in a Gibbs sweep
   tuned: true
 
+sampler:
+  burn_in: 150
+
 trainer:
-  steps: 4000
+  steps: 2500
   batch_size: 4
-  lr: 0.005
+  patch_size: 43
+  lr: 0.01
+  lr_factors: {log_shape: 0.05}  # left to grow, the shapes freeze the chains
+  validations: 3
+  validation_samples: 8

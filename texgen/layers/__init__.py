@@ -3,7 +3,7 @@
 from texgen.errors import flag, integer
 from texgen.layers.full import CompiledSharing, FullSharing
 from texgen.layers.sharing import Sharing
-from texgen.layers.tiled import BatchedTiledSharing, CompiledTiledSharing, TiledSharing
+from texgen.layers.tiled import BatchedTiledSharing, CompiledTiledSharing, TiledSharing, WholeTiles
 
 
 def full_sharing(size: int, tuned: bool) -> FullSharing:
@@ -25,6 +25,7 @@ __all__ = [
     "FullSharing",
     "Sharing",
     "TiledSharing",
+    "WholeTiles",
     "full_sharing",
     "tiled_sharing",
 ]

@@ -12,7 +12,16 @@ from numba import prange
 from numpy import float32, int32, uint32
 from numpy.typing import NDArray
 
-from texgen.layers.compiling import Floats, Offsets, aligned_zeros, copy, helper, kernel, round_up, tap_offsets
+from texgen.layers.compiling import (
+    Floats,
+    Offsets,
+    aligned_zeros,
+    copy,
+    helper,
+    kernel,
+    round_up,
+    tap_offsets,
+)
 from texgen.layers.simd import (
     COLUMNS,
     LANES,

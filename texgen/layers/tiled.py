@@ -5,6 +5,8 @@ plus (i * K // offsets, i * K // offsets). The image is continued by zeros, so t
 the corners lie under as many units as any other pixel.
 """
 
+from functools import lru_cache
+
 import numpy as np
 import torch
 import torch.nn.functional as F
@@ -135,3 +137,43 @@ class CompiledTiledSharing(BatchedTiledSharing):
         inputs = arrays(hidden.movedim(1, 3).unflatten(3, sets), weight.unflatten(0, sets))
         tiled_kernels.down(*inputs, np.array(self.starts), canvas.numpy())
         return self._crop(canvas, size)
+
+
+class WholeTiles(Sharing):
+    """`tiles`, without the units that the border cuts: these respond to nothing.
+
+    A whitened filter would answer the jump from texture to zeros far more than the texture.
+    """
+
+    def __init__(self, tiles: TiledSharing) -> None:
+        self.tiles = tiles
+        self.size, self.stride, self.rim = tiles.size, tiles.stride, tiles.rim
+
+    def _whole(self, hidden: Tensor, size: Size) -> Tensor:
+        key = tuple(self.tiles.starts), self.size, hidden.shape[1:], tuple(size)
+        return hidden * _inside(*key, hidden.device, hidden.dtype)
+
+    def up(self, x: Tensor, weight: Tensor) -> Tensor:
+        return self._whole(self.tiles.up(x, weight), (x.shape[2], x.shape[3]))
+
+    def down(self, hidden: Tensor, weight: Tensor, size: Size) -> Tensor:
+        return self.tiles.down(self._whole(hidden, size), weight, size)
+
+    def weight_gradient(self, x: Tensor, hidden: Tensor) -> Tensor:
+        return self.tiles.weight_gradient(x, self._whole(hidden, (x.shape[2], x.shape[3])))
+
+
+@lru_cache(maxsize=8)
+def _inside(
+    starts: tuple[int, ...],
+    tile: int,
+    shape: torch.Size,
+    size: Size,
+    device: torch.device,
+    dtype: torch.dtype,
+) -> Tensor:
+    """(F, h, w) with channels last: 1 for each tile that lies within an image of `size`."""
+    first = torch.tensor(starts).repeat_interleave(shape[0] // len(starts)) - (tile - 1)
+    corners = (tile * torch.arange(count)[:, None] + first for count in shape[1:])
+    rows, columns = ((c >= 0) & (c + tile <= side) for c, side in zip(corners, size, strict=True))
+    return (rows[:, None] & columns).to(device, dtype).movedim(2, 0)

@@ -1,12 +1,12 @@
 """The product of Student-t experts, tiled (TPoT) and fully convolutional (FoE)."""
 
 from texgen.errors import integer
-from texgen.layers import full_sharing, tiled_sharing
+from texgen.layers import WholeTiles, full_sharing, tiled_sharing
 from texgen.models.student_t import ProductOfT
 
 
 class TPoT(ProductOfT, name="tpot"):
-    """A `ProductOfT` with tiled weight sharing. `filters` counts one offset's."""
+    """A `ProductOfT` on the tiles that lie wholly inside the image. `filters` counts one offset's."""
 
     def __init__(
         self,
@@ -21,7 +21,7 @@ class TPoT(ProductOfT, name="tpot"):
     ) -> None:
         sharing = tiled_sharing(filter_size, offsets, tuned)
         super().__init__(
-            sharing,
+            WholeTiles(sharing),
             integer("model.filters", filters) * len(sharing.shifts),
             channels,
             precision,

@@ -42,7 +42,10 @@ class Deterministic(Sampler):
     stochastic = False
 
     steps: int = 50
-    temperature: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "temperature", 0.0)  # whatever a model's or preset's config says
 
     @torch.no_grad()
     def step(

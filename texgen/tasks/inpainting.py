@@ -1,7 +1,5 @@
 """Filling a hole so that it continues the texture around it."""
 
-from collections.abc import Callable
-
 import numpy as np
 import torch
 import torch.nn.functional as F
@@ -28,13 +26,11 @@ def inpaint(
     generator: torch.Generator,
     contrast: float = 1,
     zoom: float = 1,
-    callback: Callable[[Tensor], None] | None = None,
 ) -> Tensor:
     """`images` (N, C, H, W) with the bool `hole` (H, W) filled, and no other pixel changed.
 
     The model sees the hole's surroundings only, scaled by `zoom`, with their brightness and
     contrast taken out. `contrast` is the example's deviation in the units of `images`.
-    `callback` gets the model's own canvas after each sweep.
     """
     out = images.clone()
     if not hole.any():
@@ -53,7 +49,7 @@ def inpaint(
             x = model.fill(x, unknown, generator, periodic=False)
         else:
             assert isinstance(model, EnergyModel) and sampler is not None
-            x = _fill(model, sampler, x, unknown, generator, callback)
+            x = _fill(model, sampler, x, unknown, generator)
         fill = resize(x, (hole.shape[0], hole.shape[1])) * gain + level
         window.copy_(torch.where(hole, fill, window))
     return out
@@ -82,7 +78,6 @@ def _fill(
     x: Tensor,
     hole: Tensor,
     generator: torch.Generator,
-    callback: Callable[[Tensor], None] | None,
 ) -> Tensor:
     """Sample the hole given the rest. A deep one opens from its edge, if `sampler.grow`."""
     height, width = hole.shape
@@ -100,7 +95,5 @@ def _fill(
     for step in range(1, max(sampler.steps, last + sampler.steps // 2) + 1):
         moving = free & (opens <= step) if step < last else free
         state, _ = sampler.step(model, state, generator, sampler.temperature, moving)
-        if callback is not None:
-            callback(state.x)
     image = show(model, sampler, state, generator, free)
     return torch.where(hole, image[..., pad[2] : pad[2] + height, pad[0] : pad[0] + width], x)

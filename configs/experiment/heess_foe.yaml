@@ -1,0 +1,10 @@
+# @package _global_
+defaults:
+  - /paper/plain_hmc
+  - override /model: foe
+  - _self_
+
+# Of the settings of Heess et al., the later papers report only these sizes.
+model:
+  filters: 9
+  filter_size: 7

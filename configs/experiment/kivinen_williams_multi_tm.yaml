@@ -1,0 +1,10 @@
+# @package _global_
+defaults:
+  - /paper/kivinen_williams
+  - override /model: multi_tm
+  - _self_
+
+model:
+  filters: 256
+trainer:
+  lr_factors: {weight: 1936, bias: 12100}

@@ -1,0 +1,45 @@
+"""Gibbs with conjugate gradients against HMC for the PoT models, given the same time.
+
+It scores on the training half, because it decides a default. Use an idle machine.
+"""
+
+import time
+from typing import Any
+
+from experiments import harness
+from experiments.rows import RUNS
+from texgen import TextureModel
+from texgen.data.example import load_example
+from texgen.tasks.evaluation import Protocol, evaluate
+
+_PROTOCOL = Protocol(samples=12, frames=8, fills=1)
+
+
+def _trial(model: TextureModel, settings: dict[str, Any]) -> dict[str, float]:
+    train = load_example("D21", model.device).train
+    start = time.perf_counter()
+    scores = evaluate(model.core, model.sampler(settings), train, _PROTOCOL, 0).scores
+    seconds = time.perf_counter() - start
+    return {"seconds": seconds} | {name: score["mean"] for name, score in scores.items()}
+
+
+def main() -> None:
+    if not harness.is_due("samplers", __doc__):
+        return
+    for name in ("tmpot", "tpot", "foe"):
+        model = next(run for run in RUNS[name] if run.texture == "D21").model()
+        # Growth costs a sweep for each pixel, whatever the sweep costs, so both do without.
+        probe = {"name": "hmc", "grow": False, "burn_in": 4, "steps": 4}
+        _trial(model, probe | {"burn_in": 1, "steps": 1})
+        gibbs, saved = _trial(model, {"grow": False}), model.config["sampler"]
+        share = gibbs["seconds"] / _trial(model, probe)["seconds"]
+        sweeps = max(1, round(4 * share))
+        hmc = _trial(
+            model, probe | {"burn_in": sweeps, "steps": sweeps, "temperature": saved["temperature"]}
+        )
+        harness.store("samplers", {name: {"gibbs": gibbs, "hmc": hmc}})
+        print(name, gibbs, hmc, sep="\n  ")
+
+
+if __name__ == "__main__":
+    harness.launch(main)
