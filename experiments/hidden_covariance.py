@@ -1,4 +1,4 @@
-"""Gao and Roth's Figure 3b: the covariance of one filter's hidden units over 1,000 sweeps on D21."""
+"""Gao and Roth's Figure 3b: the covariance of a filter's hidden units over 1,000 sweeps, D21."""
 
 import matplotlib.pyplot as plt
 import torch

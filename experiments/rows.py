@@ -29,7 +29,9 @@ RUNS = {
     "gao_roth": [gao_roth(texture) for texture in BENCHMARK],
     "efros_leung": _one_seed("efros_leung"),
     "quilting": _one_seed("quilting"),
-    "regular": [Run("regular", texture, 0, {"model": "cgrbm"}) for texture in REGULAR],
+    "regular": [
+        Run("regular", texture, 0, {"model": "cgrbm", "metrics.fills": 1}) for texture in REGULAR
+    ],
     **{model: _one_seed(model) for model in ("tm", "tmpot", "tpot", "foe", "bifoe")},
     "multi_tm": [Run("multi_tm", f"[{','.join(EIGHT)}]", 0, {"model": "multi_tm"})],
 }

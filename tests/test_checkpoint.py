@@ -7,6 +7,7 @@ import torch
 
 import texgen
 from texgen import TexgenError
+from texgen.config import options
 
 
 @pytest.fixture
@@ -70,9 +71,9 @@ def test_a_full_disk_leaves_the_earlier_checkpoint(weave_model, path, monkeypatc
     assert path.read_bytes() == b"earlier" and list(path.parent.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("name", ["cgrbm", "efros_leung", "quilting"])
+@pytest.mark.parametrize("name", options("model"))
 def test_released_checkpoints_still_open_whole(name):
     file = Path(__file__).parent / "checkpoints" / f"format1_{name}.pt"
     model, saved = texgen.load(file), torch.load(file)["model"]["weights"]
     torch.testing.assert_close(dict(model.core.state_dict()), saved, atol=0, rtol=0)
-    assert model.synthesize(12).std() > 0
+    assert model.synthesize(12, texture=model.textures[-1]).std() > 0

@@ -13,9 +13,11 @@ from torch.testing import assert_close
 from texgen import TexgenError
 from texgen.data import textures
 from texgen.data.analysis import local_mean, period
+from texgen.data.denoising import average_repeats, reduce_grain
 from texgen.data.example import load_example
 from texgen.data.images import as_pixels, read_mask, read_picture, write_picture
 from texgen.data.patches import random_patches
+from texgen.metrics import swd
 
 GREY = np.random.default_rng(0).integers(0, 256, (70, 80), dtype=np.uint8)
 PIXELS = torch.from_numpy(GREY)[None] / 255
@@ -184,3 +186,17 @@ def test_local_mean_ignores_unknown_pixels():
     known[10:190, 10:190] = False
     image = torch.where(known, 0.7, torch.nan)[None, None]
     assert_close(local_mean(image, 3, known), torch.full_like(image, 0.7))
+
+
+def test_grain_is_taken_from_a_regular_texture_only(generator):
+    noise = torch.randn(1, 96, 96, generator=generator)
+    pattern = torch.randn(1, 6, 8, generator=generator).repeat(1, 16, 12)
+    assert (average_repeats(pattern + 0.3 * noise) - pattern).std() < 0.12
+    assert_close(average_repeats(noise), noise)
+
+
+def test_denoising_keeps_to_its_budget(generator):
+    image = load_example("weave").train + 0.5 * torch.randn(1, 128, 256, generator=generator)
+    image = image / image.std()
+    cleaner = reduce_grain(image, 0.02)
+    assert 0.01 < swd(cleaner[None] / cleaner.std(), image[None], generator).mean() < 0.03

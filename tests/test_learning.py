@@ -63,7 +63,9 @@ def test_the_best_validated_weights_are_kept(sign):
 
     seen = {}
     select = {"tss": 0, "mssim": 0, "swd": sign}
-    run = training(trainer__steps=201, trainer__validations=3, trainer__select=select)
+    run = training(
+        trainer__steps=201, trainer__validations=3, trainer__select=select, trainer__swd_limit=9
+    )
     assert torch.equal(run.run(Watch()).core.weight, seen[max(seen)])
     assert len(seen) == 3
 
@@ -98,3 +100,17 @@ def test_fast_weights_follow_the_regular_step_and_touch_the_chains_only():
     assert fast.negatives.abs().max() > 10 * plain.negatives.abs().max()
     assert fast.model.weight.abs().max() < 1
     assert float(fast.fast["weight"].mean()) == pytest.approx(9.5, abs=0.05)
+
+
+def test_weights_within_the_swd_limit_are_preferred():
+    def merit(limit):
+        run = training(trainer__swd_limit=limit)
+        run.run()
+        return run.trainer.merit
+
+    assert merit(0.01) - merit(0) == pytest.approx(0.05)
+
+
+def test_a_pattern_too_large_for_the_filters_is_pointed_out():
+    with pytest.warns(UserWarning, match="repeats every 1[78] pixels, but the filters span 9"):
+        training(model__filter_size=9, dataset__size=512)

@@ -24,6 +24,8 @@ def model():
         "trainer.patch_size": 35,
         "trainer.validations": 0,
         "trainer.lr": 0.02,
+        "trainer.lr_factors": {"bias": 5},
+        "trainer.restart_every": 10,
     }
     return texgen.fit(STRIPES, "multi_tm", device="cpu", overrides=overrides, progress=False)
 

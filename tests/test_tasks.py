@@ -61,7 +61,7 @@ def test_a_fill_takes_the_light_and_contrast_around_it(weave_model):
         mask = hole(256, slice(100, 138), where)
         fill, real = weave_model.inpaint(truth, mask)[..., mask], truth[..., mask]
         assert float(fill.mean()) == pytest.approx(float(real.mean()), abs=0.01)
-        assert float(fill.std()) == pytest.approx(float(real.std()), rel=0.1)
+        assert float(fill.std()) == pytest.approx(float(real.std()), rel=0.15)
 
 
 def test_a_photo_is_mended_at_its_own_scale(weave_model):

@@ -4,6 +4,7 @@ import importlib
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable
 
 import hydra
@@ -46,6 +47,7 @@ def launch(name: str, job: Callable[[Config], None]) -> None:
     # Hydra takes the flag before or after the overrides, but not among them.
     sys.argv[1:] = ["-m"] * sweep + [quote_path(argument, sweep) for argument in arguments]
     OmegaConf.register_new_resolver("slug", _slug, replace=True)
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[assignment]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra prints a traceback before we see the error
 
     @hydra.main(config_path=str(CONFIG_DIR), config_name=name, version_base="1.3")

@@ -1,9 +1,11 @@
 """From a config to a model that is ready to train. Nothing here writes a file."""
 
+import warnings
 from contextlib import closing
 from inspect import signature
 
 from texgen.config import Config
+from texgen.data.analysis import period
 from texgen.data.example import Sources, load_examples
 from texgen.errors import TexgenError, checked_keys, flag
 from texgen.learning.callbacks import ProgressBar
@@ -45,6 +47,8 @@ class Training:
             # Descent draws no samples to learn from, so it serves the tasks only.
             chain = sampler if sampler.stochastic else Gibbs(anneal_from=3, grow=sampler.grow)
             learner = Learner(self.core, chain, lessons, recipe, generator)
+            for name, lesson in zip(self.examples, lessons, strict=True):
+                _warn_if_too_coarse(name, period(lesson), self.core.reach)
             parts = {name: example.train for name, example in self.examples.items()}
             self.trainer = Trainer(learner, sampler, parts, self.protocol, config["seed"])
 
@@ -65,3 +69,12 @@ class Training:
         elif self.trainer:
             self.trainer.run(callbacks)
         return self.model()
+
+
+def _warn_if_too_coarse(name: str, repeat: float | None, reach: int) -> None:
+    if repeat is not None and repeat > reach + 3:
+        warnings.warn(
+            f"The pattern of {name} repeats every {repeat:.0f} pixels, but the filters span "
+            f"{reach}. Samples may lose its layout. Lower dataset.size to shrink it.",
+            stacklevel=3,
+        )

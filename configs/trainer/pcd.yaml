@@ -20,3 +20,4 @@ select:                 # keep the weights whose weighted scores sum highest; nu
   tss: 1
   mssim: 0.3
   swd: -0.3
+swd_limit: 0.06         # in that sum, SWD above this counts five times against the weights

@@ -59,7 +59,7 @@ def _places(base: int, step: int, first: int, count: int) -> Any:
 def up(canvas: Floats, filters: Floats, starts: Offsets, out: Floats) -> None:
     """Fill `out` with the filter responses. Lanes run over filters."""
     count, channels, height, width = canvas.shape
-    _, rows, columns, sets, maps = out.shape
+    _, rows, _, sets, maps = out.shape
     size, wide = filters.shape[3], round_up(maps, 2 * LANES)
     taps = tap_offsets(channels, height * width, size, size, width)
     flat = filters.reshape(sets, maps, taps.size)

@@ -29,6 +29,7 @@ class Recipe:
     validations: int = 10
     validation_samples: int = 16
     select: dict[str, float] | None = None
+    swd_limit: float = 0.06
 
     def __post_init__(self) -> None:
         choice("trainer.rule", self.rule, ("pcd", "cd", "fpcd"))
@@ -43,7 +44,7 @@ class Recipe:
         flag("trainer.inner", self.inner)
         positive("trainer.lr", self.lr)
         number("trainer.momentum", self.momentum, 0, 0.999)
-        for key in ("chain_noise", "fast_rate", "l1"):
+        for key in ("chain_noise", "fast_rate", "l1", "swd_limit"):
             number(f"trainer.{key}", getattr(self, key), 0)
         number("trainer.fast_decay", self.fast_decay, 0, 1)
         number("trainer.decay", self.decay, 0, 1)

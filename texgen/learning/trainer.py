@@ -81,6 +81,8 @@ class Trainer:
         self.check_finite(*(score["mean"] for score in scores.values()))
         if select:
             merit = sum(weight * scores[name]["mean"] for name, weight in select.items())
+            # TSS and MSSIM reward an early, over-regular model, which SWD gives away.
+            merit -= 5 * max(0, scores["swd"]["mean"] - self.learner.recipe.swd_limit)
             if merit > self.merit:
                 self.best, self.merit = copy.deepcopy(model), merit
         return results

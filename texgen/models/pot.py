@@ -6,7 +6,7 @@ from texgen.models.student_t import ProductOfT
 
 
 class TPoT(ProductOfT, name="tpot"):
-    """A `ProductOfT` on the tiles that lie wholly inside the image. `filters` counts one offset's."""
+    """A `ProductOfT` on the tiles wholly inside the image. `filters` counts one offset's."""
 
     def __init__(
         self,

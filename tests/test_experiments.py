@@ -1,0 +1,33 @@
+from argparse import Namespace
+from dataclasses import replace
+
+from conftest import QUICK_SAMPLER, TINY
+
+from experiments import harness, report
+from experiments.harness import Run
+from experiments.lettering import letters
+from experiments.rows import RUNS
+
+
+def test_the_results_page_is_what_the_stored_results_give():
+    assert (harness.DOCS / "results.md").read_text() == report.page()
+
+
+def test_every_run_of_the_benchmark_has_a_stored_result():
+    assert [run for runs in RUNS.values() for run in runs if run.record() is None] == []
+
+
+def test_a_run_is_done_once_for_its_overrides(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(harness, "RESULTS", tmp_path)
+    run = Run("trial", "weave", 0, TINY | QUICK_SAMPLER, {"descent": {"name": "deterministic"}})
+    for _ in range(2):
+        harness.complete([run], Namespace(jobs=1, force=False))
+    assert "0 run(s) to do" in capsys.readouterr().out
+    assert run.record()["variants"]["descent"]["mssim"]["n"] == 2
+    assert replace(run, overrides={"model": "tm"}).record() is None
+
+
+def test_letters_stand_clear_of_the_edge():
+    labels = letters("Tg")
+    assert labels.sum() == labels[20:-20, 20:-20].sum() > 0
