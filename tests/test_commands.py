@@ -136,6 +136,23 @@ def test_bad_training_input_is_refused_before_anything_is_written(command, argum
     assert not list(Path().glob("outputs/*/*"))
 
 
+@pytest.mark.parametrize(
+    ("contents", "cause"),
+    [
+        (b"# @package _global_\nmodel: {gamma: 0}", "greater than 0"),
+        ("# @package _global_\nmodel: {gamma: 0}".encode("utf-8-sig"), "very first line"),
+        (b"---\n# @package _global_\nmodel: {gamma: 0}", "very first line"),
+        ("# @package _global_\nmodel: {gamma: 0}".encode("utf-16"), "not UTF-8"),
+        (b"# @package _global_\nmodel:\n\tgamma: 0", "not valid YAML"),
+        ("# @package _global_\nmodel:\n  gamma:\xa00".encode(), "malformed 'model'"),
+    ],
+)
+def test_a_users_own_yaml_is_never_silently_ignored(command, contents, cause):
+    Path("experiment").mkdir()
+    Path("experiment/mine.yaml").write_bytes(contents)
+    assert cause in refusal(command, "train", "--config-dir", ".", "experiment=mine")
+
+
 def test_a_sampler_that_cannot_work_is_refused_with_those_that_can(command):
     assert "Use sampler=none" in refusal(command, "train", "model=quilting", "sampler=gibbs")
     assert "Use sampler=gibbs or" in refusal(command, "train", "sampler=none")

@@ -174,7 +174,7 @@ def test_period_of_a_lattice(generator, across, down):
     y, x = torch.meshgrid(torch.arange(160), torch.arange(200), indexing="ij")
     image = torch.cos(2 * math.pi * x / across) + torch.cos(2 * math.pi * y / down)
     image = image + 0.3 * torch.randn(image.shape, generator=generator)
-    assert period(image[None]) == pytest.approx(across if down > 99 else max(across, down), abs=1.5)
+    assert period(image[None]) == pytest.approx(across if down > 99 else max(across, down), abs=1)
 
 
 def test_noise_has_no_period(generator):

@@ -18,14 +18,15 @@ LABELS = (torch.arange(80) >= 40).long().expand(50, 80)
 @pytest.fixture(scope="module")
 def model():
     overrides = {
-        "model.filters": 8,
+        "model.filters": 16,
         "model.filter_size": 7,
-        "trainer.steps": 600,
-        "trainer.patch_size": 35,
+        "trainer.steps": 800,
+        "trainer.patch_size": 28,
         "trainer.validations": 0,
-        "trainer.lr": 0.02,
-        "trainer.lr_factors": {"bias": 5},
+        "trainer.lr": 0.01,
+        "trainer.lr_factors": {"bias": 10},
         "trainer.restart_every": 10,
+        "trainer.restart_sweeps": 30,
     }
     return texgen.fit(STRIPES, "multi_tm", device="cpu", overrides=overrides, progress=False)
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
+import yaml
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
@@ -41,6 +42,20 @@ def compose(overrides: Sequence[str] = (), name: str = "train") -> Config:
         return plain(OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]))
 
 
+def check_layout(config: Config) -> None:
+    """Refuse a training config with parts that nothing would read."""
+    usual = compose()
+    for key, value in config.items():
+        group = isinstance(usual.get(key), dict)
+        if key not in usual or (
+            group and not (isinstance(value, dict) and value.keys().isdisjoint(usual))
+        ):
+            raise TexgenError(
+                f"The config has a stray or malformed {key!r}. If it comes from your own YAML "
+                "file, its very first line must be `# @package _global_`, with no BOM or `---`."
+            )
+
+
 def as_overrides(changes: Mapping[str, Any]) -> list[str]:
     """{"trainer.steps": 10} as ["trainer.steps=10"]."""
 
@@ -67,6 +82,12 @@ def config_errors() -> Iterator[None]:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
         known = ", ".join(options(group))
         raise TexgenError(f"Unknown {group} {name!r}. Choose from: {known}.") from error
+    except UnicodeDecodeError as error:
+        raise TexgenError("A config file is not UTF-8. Save it as UTF-8, with no BOM.") from error
+    except yaml.YAMLError as error:
+        raise TexgenError(
+            f"A config file is not valid YAML: {' '.join(str(error).split())}"
+        ) from error
     except MissingMandatoryValue as error:
         raise TexgenError(f"{error.full_key} is required. Add {error.full_key}=...") from error
     except OverrideParseException as error:

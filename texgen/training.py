@@ -4,7 +4,7 @@ import warnings
 from contextlib import closing
 from inspect import signature
 
-from texgen.config import Config
+from texgen.config import Config, check_layout
 from texgen.data.analysis import period
 from texgen.data.example import Sources, load_examples
 from texgen.errors import TexgenError, checked_keys, flag
@@ -23,6 +23,7 @@ class Training:
     """One model and its textures. Making it checks every setting; `run` does the long work."""
 
     def __init__(self, config: Config, source: Sources) -> None:
+        check_layout(config)
         self.config = config
         self.progress = flag("progress", config["progress"])
         device = pick_device(config["device"])

@@ -85,6 +85,8 @@ def period(image: Tensor, longest: int = 64) -> float | None:
         return None
     shifts = np.argwhere(peaks & (match > 0.8 * match[peaks].max())) - reach
     lengths = np.hypot(*shifts.T)
+    if ridge[[0, -1]].any() or ridge[:, [0, -1]].any():  # stripes
+        return float(lengths.min())
     first = shifts[lengths.argmin()]
     sine = np.abs(shifts @ [first[1], -first[0]]) / (lengths * lengths.min())
     return float(lengths[sine > 0.5].min() if (sine > 0.5).any() else lengths.min())

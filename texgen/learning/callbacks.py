@@ -9,6 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor
 from tqdm.auto import tqdm
 
+from texgen.config import compose, options
 from texgen.data.example import Example
 from texgen.data.patches import centre, random_patches
 from texgen.learning.trainer import Callback, Trainer
@@ -66,7 +67,13 @@ class Board(Callback):
     ) -> None:
         self._pictures("test", model, results, step)
         scores = {f"test/{name}": score["mean"] for name, score in pooled(results).items()}
-        self.writer.add_hparams(_flatten(config), scores, run_name=".", global_step=step)
+        base = [f"model={model.name}"] if model.name in options("model") else []
+        settings, usual = _flatten(config), _flatten(compose(base))
+        # TensorBoard shows the first five columns by name, so this one tells a sweep's runs apart.
+        changes = " ".join(f"{k}={v}" for k, v in settings.items() if usual.get(k) != v)
+        self.writer.add_hparams(
+            settings | {"changes": changes}, scores, run_name=".", global_step=step
+        )
 
     def close(self) -> None:
         self.writer.close()
