@@ -144,7 +144,7 @@ def test_bad_training_input_is_refused_before_anything_is_written(command, argum
         (b"---\n# @package _global_\nmodel: {gamma: 0}", "very first line"),
         ("# @package _global_\nmodel: {gamma: 0}".encode("utf-16"), "not UTF-8"),
         (b"# @package _global_\nmodel:\n\tgamma: 0", "not valid YAML"),
-        ("# @package _global_\nmodel:\n  gamma:\xa00".encode(), "malformed 'model'"),
+        ("# @package _global_\nmodel:\n  gamma:\xa00".encode(), "`model` is not a container"),
     ],
 )
 def test_a_users_own_yaml_is_never_silently_ignored(command, contents, cause):

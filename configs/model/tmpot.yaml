@@ -18,7 +18,9 @@ model:
   tuned: true
 
 sampler:
-  burn_in: 150
+  burn_in: 100
+  steps: 50
+  growth_sweeps: 2
 
 trainer:
   steps: 2500

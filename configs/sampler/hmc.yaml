@@ -5,6 +5,7 @@ steps: 30
 temperature: 1
 anneal_from: null
 grow: true
+growth_sweeps: 1
 average: 1
 leapfrog_steps: 30
 step_size: 0.03  # at the start

@@ -4,6 +4,7 @@ steps: null
 temperature: null
 anneal_from: null
 grow: null
+growth_sweeps: null
 average: null
 leapfrog_steps: null
 step_size: null

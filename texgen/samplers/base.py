@@ -39,6 +39,7 @@ class Sampler(ABC):
     temperature: float = 1.0
     anneal_from: float | None = None
     grow: bool = False
+    growth_sweeps: int = 1
     average: int = 1
 
     def __post_init__(self) -> None:
@@ -48,6 +49,7 @@ class Sampler(ABC):
         if self.anneal_from is not None:
             number("sampler.anneal_from", self.anneal_from, 0)
         flag("sampler.grow", self.grow)
+        integer("sampler.growth_sweeps", self.growth_sweeps)
         integer("sampler.average", self.average)
 
     @abstractmethod

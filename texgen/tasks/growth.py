@@ -36,7 +36,7 @@ def _grow(
     size: tuple[int, int],
     generator: torch.Generator,
 ) -> State:
-    """Chains (N, C, *size) with `seed` in the middle, and one sweep for each pixel of growth."""
+    """Chains (N, C, *size) with `seed` in the middle."""
     stride, (height, width) = model.stride, size
     canvas = seed.x.new_zeros(*seed.x.shape[:2], *size)
     top, left = (
@@ -46,6 +46,7 @@ def _grow(
     canvas[..., box[0] : box[1], box[2] : box[3]] = seed.x
 
     pace, state = max(2, stride), seed
+    sweeps = pace * sampler.growth_sweeps
     while box != (0, height, 0, width):
         old = box
         box = (
@@ -58,7 +59,7 @@ def _grow(
             window = canvas[..., strip[0] : strip[1], strip[2] : strip[3]]
             free = _uncut(strip, box, model.rim, canvas.device)
             state = sampler.run(
-                model, state._replace(x=window), generator, pace, sampler.temperature, free
+                model, state._replace(x=window), generator, sweeps, sampler.temperature, free
             )
             window.copy_(state.x)
     settle = max(1, sampler.steps // 4)
