@@ -8,6 +8,7 @@ REGULAR = ("D20", "D34", "D52", "D55", "D101")
 
 _DETERMINISTIC = {"deterministic": {"name": "deterministic"}}
 _AVERAGED = {"averaged": {"average": 50}}
+_FEWER = {"metrics.samples": 64, "metrics.fills": 2}
 _ALGORITHM_1 = {"deterministic": {"name": "deterministic", "grow": False}}
 
 
@@ -33,7 +34,7 @@ RUNS = {
         Run("regular", texture, 0, {"model": "cgrbm", "metrics.fills": 1}) for texture in REGULAR
     ],
     **{model: _one_seed(model) for model in ("tm", "tmpot", "tpot", "foe", "bifoe")},
-    "multi_tm": [Run("multi_tm", f"[{','.join(EIGHT)}]", 0, {"model": "multi_tm"})],
+    "multi_tm": [Run("multi_tm", f"[{','.join(EIGHT)}]", 0, {"model": "multi_tm", **_FEWER})],
 }
 
 # Means on BENCHMARK, by row and source.

@@ -25,3 +25,4 @@ trainer:
   restart_sweeps: 60
   validations: 3
   validation_samples: 4
+  select: null  # a few samples of each texture are too noisy to choose by
