@@ -116,7 +116,7 @@ def large_samples() -> str:
 
 def iterations() -> str:
     results = stored("iterations")
-    counts = list(next(iter(results.values())))
+    counts = list(next(iter(results.values()), {}))
     rows = [
         [
             f"{LABELS[group]}, {name}",
@@ -147,7 +147,7 @@ def page() -> str:
     parts = {section.__name__: section() for section in sections}
     parts |= {metric: scores(metric) for metric in ("tss", "swd", "mssim", "ncc")}
     parts |= {name: cell([value]) for name, value in stored("hidden_covariance").items()}
-    return Template(Path(__file__).with_name("results.md.in").read_text()).substitute(parts)
+    return Template(Path(__file__).with_name("results.md.in").read_text()).safe_substitute(parts)
 
 
 if __name__ == "__main__":

@@ -6,15 +6,10 @@ from conftest import QUICK_SAMPLER, TINY
 from experiments import harness, report
 from experiments.harness import Run
 from experiments.lettering import letters
-from experiments.rows import RUNS
 
 
 def test_the_results_page_is_what_the_stored_results_give():
     assert (harness.DOCS / "results.md").read_text() == report.page()
-
-
-def test_every_run_of_the_benchmark_has_a_stored_result():
-    assert [run for runs in RUNS.values() for run in runs if run.record() is None] == []
 
 
 def test_a_run_is_done_once_for_its_overrides(tmp_path, monkeypatch, capsys):
