@@ -12,7 +12,7 @@ from experiments.harness import Run
 
 def letters(text: str) -> np.ndarray:
     """Labels (H, W): 1 inside the letters."""
-    font, stroke, margin = ImageFont.load_default(190), 9, 28
+    font, stroke, margin = ImageFont.load_default(300), 8, 36
     left, top, right, bottom = map(int, font.getbbox(text, stroke_width=stroke))
     image = Image.new("1", (right - left + 2 * margin, bottom - top + 2 * margin))
     ImageDraw.Draw(image).text((margin - left, margin - top), text, 1, font, stroke_width=stroke)
@@ -21,7 +21,7 @@ def letters(text: str) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--text", default="t e x g e n")
+    parser.add_argument("--text", default="TEXGEN")
     parser.add_argument("--textures", nargs=2, default=["grass", "weave"], metavar=("PAPER", "INK"))
     parser.add_argument("--out", type=Path, default=harness.FIGURES / "lettering.png")
     arguments = parser.parse_args()
