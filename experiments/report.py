@@ -51,7 +51,7 @@ def scores(metric: str) -> str:
     rows = []
     for row, label in LABELS.items():
         values = [by_seed(row, metric, texture) for texture in BENCHMARK]
-        if any(values):
+        if any(values) or row in PUBLISHED.get(metric, {}):
             rows.append([f"**{label}**", *map(cell, values)])
         for source, means in PUBLISHED.get(metric, {}).get(row, {}).items():
             rows.append([f"*published, {source}*", *(f"*{mean:.3f}*" for mean in means)])
