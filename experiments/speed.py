@@ -32,7 +32,7 @@ CASES: dict[str, tuple[list[str], Callable[[Learner], object], int]] = {
 
 
 def _learner(overrides: list[str], tuned: bool) -> Learner:
-    training = Training(compose([*overrides, f"model.tuned={tuned}"]), "brick")
+    training = Training(compose([*overrides, f"model.tuned={tuned}"]), "grass")
     assert training.trainer is not None
     model = training.core
     if not tuned:  # as one would first write it: the free energy, and autograd

@@ -5,7 +5,7 @@ plus (i * K // offsets, i * K // offsets). The image is continued by zeros, so t
 the corners lie under as many units as any other pixel.
 """
 
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 import torch
@@ -111,7 +111,10 @@ class BatchedTiledSharing(TiledSharing):
         return self._crop(canvas, size)
 
     def weight_gradient(self, x: Tensor, hidden: Tensor) -> Tensor:
-        slopes = torch.bmm(self._by_set(hidden).mT, self._patches(x))
+        # On a CPU, a few images at a time keep their patches in the cache.
+        step = max(4, 2**16 // x[0].numel()) if x.is_cpu else len(x)
+        parts = zip(x.split(step), hidden.split(step), strict=True)
+        slopes = reduce(torch.add, (self._by_set(h).mT @ self._patches(v) for v, h in parts))
         return slopes.view(hidden.shape[1], x.shape[1], self.size, self.size)
 
 
