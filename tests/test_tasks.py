@@ -36,8 +36,13 @@ def test_a_grown_sample_is_one_lattice_with_no_faded_rim(weave_model):
 def test_a_tile_has_no_seam_at_a_size_that_is_no_multiple_of_the_period(weave_model):
     size = (122, 135)  # 9.5 and 10.5 periods
     tile, plain = (weave_model.synthesize(size, tileable=flag) for flag in (True, False))
-    assert likeness(tile.repeat(1, 1, 2, 2)).min() > 0.85
-    assert likeness(plain.repeat(1, 1, 2, 2)).min() < 0.8
+
+    def across_the_joins(image):
+        joined = image.roll((9, 9), (2, 3))
+        return torch.cat([likeness(joined[..., :19, :]), likeness(joined[..., :19])]).mean()
+
+    assert across_the_joins(tile) > 0.9
+    assert across_the_joins(plain) < across_the_joins(tile) - 0.05
 
 
 def test_folding_spreads_the_misfit_of_a_slanted_lattice():
