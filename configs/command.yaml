@@ -5,6 +5,7 @@ defaults:
 
 device: auto      # auto, cpu, cuda or cuda:N
 overwrite: false  # replace an output that exists
+progress: true    # show progress bars
 
 hydra:
   output_subdir: null

@@ -7,11 +7,11 @@ defaults:
   - sampler: gibbs
   - model: cgrbm
   - experiment: null
+  - launcher: null
 
-texture: weave  # weave, brick, grass, gravel, D1 to D112, or an image path
+texture: weave  # weave, brick, grass, gravel, D1 to D112, or an image path; a photo brings model=pyramid
 seed: 0
 resume: null    # a run folder or checkpoint to carry on from
-progress: true
 
 hydra:
   run:

@@ -7,6 +7,8 @@ import torch
 
 import texgen
 from texgen import cli
+from texgen.config import as_overrides, compose, options
+from texgen.data.textures import weave
 
 # Enough to run every part of training, and no more.
 TINY = {
@@ -24,6 +26,58 @@ TINY = {
 }
 QUICK_SAMPLER = {"sampler.burn_in": 4, "sampler.steps": 4, "trainer.restart_sweeps": 2}
 TINY_ARGS = [f"{key}={value}" for key, value in (TINY | QUICK_SAMPLER).items()]
+_TINY_OWN = {
+    "nesting": {
+        "trainer.rounds": 2,
+        "trainer.distance": 5,
+        "trainer.patch_size": 24,
+        "trainer.pretrain_steps": 2,
+    },
+    "denoising": {
+        "model.width": 6,
+        "model.layout_sweeps": 3,
+        "model.detail_sweeps": 2,
+        "trainer.layout_share": 1,
+    },
+}
+GREY = weave(96)
+COLOUR = torch.cat([GREY, GREY.flip(2), 1 - GREY])
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("cuda") and not torch.cuda.is_available():
+        pytest.skip("no GPU")
+
+
+def tiny(choices):
+    """`choices`, with those of the tiny settings that their model has."""
+    config = compose(as_overrides(choices))
+    wanted = TINY | QUICK_SAMPLER | _TINY_OWN.get(config["trainer"]["rule"], {})
+    if "upper_filters" in config["model"]:
+        wanted |= {"model.upper_filters": 8, "model.filters": 4}
+    known = {
+        f"{group}.{key}"
+        for group in ("model", "trainer", "sampler", "metrics")
+        for key in config[group]
+    }
+    return (
+        {key: value for key, value in wanted.items() if key in known}
+        | {"progress": False}
+        | choices
+    )
+
+
+def refusal(command, *arguments):
+    with pytest.raises(SystemExit) as stop:
+        command(*arguments)
+    assert stop.value.code.startswith("error: ") and len(stop.value.code) < 500
+    return stop.value.code
+
+
+@pytest.fixture(scope="session", params=options("model"))
+def model(request):
+    """Each model in turn, barely trained on a colour picture."""
+    return texgen.fit(COLOUR, device="cpu", overrides=tiny({"model": request.param}))
 
 
 @pytest.fixture(autouse=True)

@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from conftest import QUICK_SAMPLER, TINY, TINY_ARGS
+from conftest import QUICK_SAMPLER, TINY, TINY_ARGS, refusal, tiny
 from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import texgen
+from texgen import progress
+from texgen.config import as_overrides, with_default_model
 from texgen.data.textures import weave
 from texgen.learning.divergence import Learner
 
@@ -23,13 +25,6 @@ TRAIN = ["train", *TINY_ARGS, "device=cpu"]
 def run(command):
     command(*TRAIN, "hydra.run.dir=run")
     return Path("run")
-
-
-def refusal(command, *arguments):
-    with pytest.raises(SystemExit) as stop:
-        command(*arguments)
-    assert stop.value.code.startswith("error: ") and len(stop.value.code) < 500
-    return stop.value.code
 
 
 def at_step(monkeypatch, step, action):
@@ -190,6 +185,46 @@ def test_a_stopped_run_resumes_bit_for_bit(command, run, monkeypatch, number):
     command("train", "resume=cut")
     assert torch.equal(texgen.load("cut").core.weight, texgen.load(run).core.weight)
     assert Path("cut/scores.json").read_text() == (run / "scores.json").read_text()
+
+
+@pytest.mark.parametrize(
+    ("texture", "overrides", "pyramid"),
+    [
+        ("my photo.jpg", [], True),
+        ("brick", ["trainer.steps=9", "model.levels=2", "seed=1"], True),
+        (PICTURE, [], True),
+        ("D21", [], False),
+        ("weave", [], False),
+        ("brick", ["model.gamma=0.1"], False),
+        ("brick", ["sampler=hmc"], False),
+        ("brick", ["experiment=gao_roth"], False),
+    ],
+)
+def test_a_photo_brings_the_pyramid_unless_another_model_is_meant(texture, overrides, pyramid):
+    assert ("model=pyramid" in with_default_model(overrides, [texture])) == pyramid
+
+
+def test_nesting_shows_each_round(command):
+    command("train", *as_overrides(tiny({"model": "mgrf_bp"})), "hydra.run.dir=run")
+    events = EventAccumulator("run", {"images": 0}).Reload()
+    for tag in ("train/newest_features", "train/sample"):
+        assert len(events.Images(tag)) == len(events.Scalars("train/validation_divergence")) == 7
+
+
+def test_evaluate_plots_the_mixing(command, run):
+    assert "R(5) = " in command("evaluate", "checkpoint=run", "mixing=mixing.png", "lags=5")
+    assert Image.open("mixing.png").width > 100
+    assert "overwrite=true" in refusal(command, "evaluate", "checkpoint=run", "mixing=mixing.png")
+
+
+def test_a_long_sample_shows_progress(model, capsys, monkeypatch):
+    if model.core.name not in ("cgrbm", "pyramid"):
+        pytest.skip("one chain model, and the pyramid")
+    monkeypatch.setattr(progress, "_DELAY_SECONDS", 0)
+    for wanted in (False, True):
+        with progress.shown(wanted):
+            model.synthesize(80)
+        assert ("sampling: 100%" in capsys.readouterr().err) == wanted
 
 
 def python(*arguments, **options):

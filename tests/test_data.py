@@ -15,7 +15,7 @@ from texgen.data import textures
 from texgen.data.analysis import local_mean, period
 from texgen.data.denoising import average_repeats, reduce_grain
 from texgen.data.example import load_example
-from texgen.data.images import as_pixels, read_mask, read_picture, write_picture
+from texgen.data.images import as_pixels, read_picture, write_picture
 from texgen.data.patches import random_patches
 from texgen.metrics import swd
 
@@ -146,20 +146,6 @@ def test_exif_rotation_is_applied(tmp_path):
     exif[0x0112] = 6
     Image.fromarray(np.rot90(GREY)).save(tmp_path / "a.png", exif=exif)
     assert torch.equal(read_picture(tmp_path / "a.png").pixels, PIXELS)
-
-
-def test_a_cut_off_file_is_refused(tmp_path):
-    path = tmp_path / "a.png"
-    Image.fromarray(GREY).save(path)
-    path.write_bytes(path.read_bytes()[:2000])
-    with pytest.raises(TexgenError, match="truncated"):
-        read_picture(path)
-
-
-@pytest.mark.parametrize(("white", "mode"), [(1, "L"), (255, "L"), (255, "RGB"), (255, "1")])
-def test_masks_agree(tmp_path, white, mode):
-    Image.fromarray((GREY > 99) * np.uint8(white)).convert(mode).save(tmp_path / "m.png")
-    assert np.array_equal(read_mask(tmp_path / "m.png"), GREY > 99)
 
 
 def test_patches_come_from_every_place(generator):

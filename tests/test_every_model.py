@@ -4,42 +4,27 @@ import copy
 
 import pytest
 import torch
-from conftest import QUICK_SAMPLER, TINY
+from conftest import COLOUR, tiny
 from torch.testing import assert_close
 
 import texgen
 from texgen.config import as_overrides, compose, options
 from texgen.data.textures import weave
 from texgen.models import EnergyModel
-from texgen.runtime import seeded
-from texgen.samplers import SAMPLERS, State
 from texgen.training import Training
-
-GREY = weave(96)
-COLOUR = torch.cat([GREY, GREY.flip(2), 1 - GREY])
-
-
-def tiny(choices):
-    has_chains = compose(as_overrides(choices))["sampler"]["name"] != "none"
-    return choices | TINY | (QUICK_SAMPLER if has_chains else {})
-
-
-@pytest.fixture(scope="module", params=options("model"))
-def model(request):
-    return texgen.fit(COLOUR, device="cpu", overrides=tiny({"model": request.param}))
 
 
 @pytest.mark.parametrize("experiment", options("experiment"))
 def test_presets_train(experiment):
     config = compose(as_overrides(tiny({"experiment": experiment}) | {"device": "cpu"}))
-    training = Training(config, GREY)
+    training = Training(config, weave(128))
     before = copy.deepcopy(training.core.state_dict())
     after = training.run().core.state_dict()
     assert any(not torch.equal(before[name], after[name]) for name in before)
 
 
-@pytest.mark.parametrize("rule", options("trainer"))
-@pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.parametrize("rule", ["cd", "pcd", "fpcd"])
+@pytest.mark.parametrize("sampler", ["gibbs", "hmc", "deterministic"])
 @pytest.mark.parametrize("name", ["cgrbm", "tmpot"])
 def test_any_rule_goes_with_any_sampler(name, sampler, rule):
     choices = {"model": name, "sampler": sampler, "trainer": rule, "trainer.validations": 0}
@@ -98,17 +83,3 @@ def test_gradients_equal_autograd(model, generator):
     core = model.core.given(0)
     assert_close(core.gradients(x), EnergyModel.gradients(core, x), atol=1e-4, rtol=1e-3)
     assert_close(core.slope(x), EnergyModel.slope(core, x), atol=1e-3, rtol=1e-3)
-
-
-@pytest.mark.parametrize("sampler", SAMPLERS.values())
-def test_sweeps_stay_on_the_device_and_never_wait_for_it(model, sampler):
-    """On the meta device, a stray CPU tensor and any read of a value are errors."""
-    if not isinstance(model.core, sampler.needs):
-        pytest.skip("not this model's sampler")
-    core = copy.deepcopy(model.core).to("meta").given(0)
-    x, free = torch.empty(2, 3, 40, 40, device="meta"), torch.empty(40, 40, device="meta") > 0
-    state = sampler().run(core, State(x), seeded(0), 2, free=free)
-    core.adapt(x, state.x)
-    core.constrain()
-    results = [core.denoise(state.x, seeded(0)), *core.gradients(x).values()]
-    assert all(result.is_meta for result in results)

@@ -2,13 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
+from texgen import progress
 from texgen.errors import TexgenError
 
 if TYPE_CHECKING:
     from texgen.api import TextureModel, fit, load
 
 __version__ = "0.1.0"
-__all__ = ["TexgenError", "TextureModel", "fit", "load"]
+__all__ = ["TexgenError", "TextureModel", "fit", "load", "progress"]
 
 
 def __getattr__(name: str) -> Any:

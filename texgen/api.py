@@ -6,11 +6,11 @@ from typing import Any
 import torch
 
 from texgen import checkpoint
-from texgen.config import as_overrides, compose
-from texgen.data.example import Sources
+from texgen.config import as_overrides, compose, with_default_model
+from texgen.data.example import Sources, masked
 from texgen.data.textures import lasting_name
 from texgen.runtime import pick_device
-from texgen.texture_model import TextureModel
+from texgen.texture_model import Map, TextureModel
 from texgen.training import Training
 
 __all__ = ["TextureModel", "fit", "load"]
@@ -29,14 +29,17 @@ def fit(
     device: str | torch.device = "auto",
     overrides: Mapping[str, Any] | None = None,
     progress: bool = True,
+    mask: Map | None = None,
 ) -> TextureModel:
     """Learn `texture`: a name, a path, a PIL image, an array (H, W[, C]) or a tensor ([C, ]H, W).
 
     A model of several textures takes a list of these, or a dict that names them.
     `overrides` are those of the command line, such as {"trainer.steps": 500}. The result is the
-    model that `python -m texgen.train` would save, and no file is written.
+    model that `python -m texgen.train` would save, and no file is written. Pixels that are
+    transparent, or True in the `mask` (H, W), are not learnt from.
     """
     changes = {"seed": seed, "device": device, "progress": progress, **(overrides or {})}
-    config = compose(as_overrides({"model": model, **changes} if model else changes))
+    arguments = as_overrides({"model": model, **changes} if model else changes)
+    config = compose(with_default_model(arguments, [texture]))
     config["texture"] = lasting_name(texture)
-    return Training(config, texture).run()
+    return Training(config, texture if mask is None else masked(texture, mask)).run()

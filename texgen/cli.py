@@ -12,6 +12,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig, OmegaConf
 
 import texgen
+from texgen import progress
 from texgen.config import CONFIG_DIR, Config, config_errors, plain
 from texgen.errors import TexgenError
 from texgen.files import user_path
@@ -22,7 +23,7 @@ COMMANDS = {
     "inpaint": "fill a hole",
     "evaluate": "score a model",
 }
-_PATH_KEYS = {"texture", "resume", "checkpoint", "image", "mask", "labels", "out"}
+_PATH_KEYS = {"texture", "resume", "checkpoint", "image", "mask", "labels", "out", "mixing"}
 _FOLDER_KEYS = {"hydra.run.dir", "hydra.sweep.dir"}
 
 
@@ -40,12 +41,14 @@ def main() -> None:
     print(usage)
 
 
-def launch(name: str, job: Callable[[Config], None]) -> None:
-    """Run `job` once for each config that the command line describes."""
+def launch(
+    name: str, job: Callable[[Config], None], amend: Callable[[list[str]], list[str]] = list
+) -> None:
+    """Run `job` once for each config that the command line describes, after `amend` edits it."""
     arguments = [argument for argument in sys.argv[1:] if argument not in ("-m", "--multirun")]
     sweep = len(arguments) < len(sys.argv[1:])
     # Hydra takes the flag before or after the overrides, but not among them.
-    sys.argv[1:] = ["-m"] * sweep + [quote_path(argument, sweep) for argument in arguments]
+    sys.argv[1:] = ["-m"] * sweep + [quote_path(argument, sweep) for argument in amend(arguments)]
     OmegaConf.register_new_resolver("slug", _slug, replace=True)
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[assignment]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra prints a traceback before we see the error
@@ -53,7 +56,7 @@ def launch(name: str, job: Callable[[Config], None]) -> None:
     @hydra.main(config_path=str(CONFIG_DIR), config_name=name, version_base="1.3")
     def app(config: DictConfig) -> None:
         try:
-            with config_errors():
+            with config_errors(), progress.shown(config.progress is True):
                 job(plain(config))
         except TexgenError as error:
             if sweep:

@@ -42,6 +42,31 @@ def compose(overrides: Sequence[str] = (), name: str = "train") -> Config:
         return plain(OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]))
 
 
+def with_default_model(overrides: list[str], textures: Sequence[object]) -> list[str]:
+    """Add model=pyramid if all `textures` are photos, unless an override needs another model."""
+    if not textures or not all(map(_is_photo, textures)):
+        return overrides
+    pyramid = compose(["model=pyramid"])
+    for override in overrides:
+        key, _, value = override.lstrip("+~").partition("=")
+        group, _, setting = key.partition(".")
+        if key in ("model", "experiment", "resume"):
+            return overrides
+        if group in ("model", "trainer", "sampler"):
+            suits = setting in pyramid[group] if setting else value in ("denoising", "none")
+            if not suits:
+                return overrides
+    return [*overrides, "model=pyramid"]
+
+
+def _is_photo(texture: object) -> bool:
+    """All but the procedural weave, the Brodatz scans and a list of several."""
+    if isinstance(texture, str):
+        named = re.fullmatch(r"weave|D\d+|\[.*\]", texture)
+        return not named or (texture.startswith("[") and Path(texture).is_file())
+    return not isinstance(texture, list | tuple | Mapping)
+
+
 def check_layout(config: Config) -> None:
     """Refuse a training config with parts that nothing would read."""
     usual = compose()
@@ -80,6 +105,11 @@ def config_errors() -> Iterator[None]:
         yield
     except MissingConfigException as error:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
+        if group == "hydra/launcher":
+            extra = "joblib" if name == "joblib" else "slurm"
+            raise TexgenError(
+                f"The launcher {name} is not installed. Run `pip install '.[{extra}]'` in a clone."
+            ) from error
         known = ", ".join(options(group))
         raise TexgenError(f"Unknown {group} {name!r}. Choose from: {known}.") from error
     except UnicodeDecodeError as error:

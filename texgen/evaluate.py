@@ -5,6 +5,7 @@ from texgen import cli
 from texgen.config import Config
 from texgen.errors import flag
 from texgen.files import check_writable, user_path
+from texgen.plots import check_plot, plot_mixing
 
 
 def run(config: Config) -> None:
@@ -15,11 +16,26 @@ def run(config: Config) -> None:
     if out:
         check_writable(out, flag("overwrite", config["overwrite"]))
     sampler, metrics = cli.given(config["sampler"]), cli.given(config["metrics"])
+    if config["mixing"] is not None:
+        _plot_mixing(model, config)
     scores = model.evaluate(config["texture"], config["seed"], sampler, metrics)
     print(describe(scores, model.config))
     if out:
         write_scores(out, scores)
         print(f"Wrote {out}")
+
+
+def _plot_mixing(model: "texgen.TextureModel", config: Config) -> None:
+    path, sampler = user_path(config["mixing"]), cli.given(config["sampler"])
+    check_plot(path, flag("overwrite", config["overwrite"]))
+    curves = {
+        name: model.mixing(config["lags"], config["seed"] or 0, sampler, name).tolist()
+        for name in model.textures[: model.core.textures]
+    }
+    plot_mixing(path, curves)
+    for name, values in curves.items():
+        print(f"Mixing on {name}: R(1) = {values[1]:.3f}, R({len(values) - 1}) = {values[-1]:.3f}")
+    print(f"Wrote {path}")
 
 
 def main() -> None:

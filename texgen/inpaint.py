@@ -1,34 +1,77 @@
-"""python -m texgen.inpaint checkpoint=RUN image=torn.png mask=hole.png out=mended.png"""
+"""python -m texgen.inpaint [checkpoint=RUN] image=torn.png mask=hole.png out=mended.png"""
 
 from dataclasses import replace
 
 import texgen
 from texgen import cli
 from texgen.config import Config
-from texgen.errors import flag
+from texgen.errors import TexgenError, flag, positive
 from texgen.files import user_path
 
 
 def run(config: Config) -> None:
-    from texgen.data.images import check_output, read_mask, read_picture, write_picture  # torch
+    from texgen import mending  # after `--help`, which should not wait for torch
+    from texgen.data.images import check_output, read_mask, read_picture, write_picture
 
-    model = texgen.load(config["checkpoint"], config["device"])
-    picture, hole = read_picture(user_path(config["image"])), read_mask(user_path(config["mask"]))
-    out, overwrite = user_path(config["out"]), flag("overwrite", config["overwrite"])
-    check_output(out, overwrite, len(picture.pixels), picture.bits, picture.alpha is not None)
-    options = cli.task_options(config, model)
-    mended = model.inpaint(
-        picture.pixels[None], hole, config["seed"], zoom=config["zoom"], **options
-    )
-    if not hole.any():
-        print("The mask has no white pixel, so there was nothing to fill.")
-    alpha = None if picture.alpha is None else picture.alpha.masked_fill(hole, 1)
-    write_picture(out, replace(picture, pixels=mended[0], alpha=alpha))
+    picture, out = read_picture(user_path(config["image"])), user_path(config["out"])
+    mask = None if config["mask"] is None else read_mask(user_path(config["mask"]))
+    hole = mending.find_hole(picture, mask, flag("invert_mask", config["invert_mask"]))
+    result = mending.with_opaque_hole(picture, hole, whole=mask is None)
+    see_through = result.alpha is not None and bool(result.alpha.min() < 1)
+    overwrite = flag("overwrite", config["overwrite"])
+    check_output(out, overwrite, len(result.pixels), result.bits, see_through, max(hole.shape))
+
+    model = _given_model(config)
+    if hole.any():
+        if model is None:
+            model = mending.learn_around(
+                picture, hole, config["new_model"] or "pyramid", _learning(config)
+            )
+        mended = model.inpaint(
+            picture.pixels[None],
+            hole,
+            config["seed"],
+            zoom=config["zoom"],
+            ignore=picture.transparent(),
+            **cli.task_options(config, model),
+        )
+        result = replace(result, pixels=mended[0])
+    else:
+        print("The mask is empty, so there was nothing to fill. The image is written as it is.")
+    write_picture(out, result)
     print(f"Wrote {out}")
 
 
+def _given_model(config: Config) -> "texgen.TextureModel | None":
+    if config["checkpoint"] is not None:
+        if config["new_model"] or cli.given(config["trainer"]):
+            raise TexgenError(
+                "A checkpoint is trained already. Drop it, or drop model and trainer."
+            )
+        return texgen.load(config["checkpoint"], config["device"])
+    if config["texture"] or config["labels"]:
+        raise TexgenError("texture and labels choose among a checkpoint's. Add checkpoint=RUN.")
+    if config["zoom"] != "auto":
+        positive("zoom (or auto)", config["zoom"])
+    return None
+
+
+def _learning(config: Config) -> Config:
+    """The overrides for a model that is learnt on the spot."""
+    changes = {key: config[key] for key in ("seed", "device", "progress")}
+    for group in ("trainer", "sampler"):
+        for key, value in cli.given(config[group]).items():
+            changes[group if key == "name" else f"{group}.{key}"] = value
+    return changes
+
+
+def _renamed(arguments: list[str]) -> list[str]:
+    """Hydra would take `model` for the config group, which only training can load."""
+    return [f"new_{item}" if item.startswith("model=") else item for item in arguments]
+
+
 def main() -> None:
-    cli.launch("inpaint", run)
+    cli.launch("inpaint", run, _renamed)
 
 
 if __name__ == "__main__":

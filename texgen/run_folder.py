@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from texgen import checkpoint
+from texgen import checkpoint, distributed
 from texgen.config import Config
 from texgen.data.images import Picture, write_picture
 from texgen.data.textures import lasting_name
@@ -24,15 +24,20 @@ _SAVE_EVERY_SECONDS = 30
 
 
 def train(config: Config, folder: Path) -> dict[str, Score]:
-    """Train into `folder`, and return the scores on the test part."""
+    """Train into `folder`, and return the scores on the test part.
+
+    Of several processes, only the first writes and scores. The others return nothing.
+    """
     name = config["texture"]
     if not all(isinstance(item, str) for item in (name if isinstance(name, list) else [name])):
         raise TexgenError(f"texture must be a name, a path or a list of them, but it is {name!r}.")
     path = folder / checkpoint.NAME
-    check_writable(path, flag("overwrite", config["overwrite"]))
+    if not distributed.rank():
+        check_writable(path, flag("overwrite", config["overwrite"]))
     training = Training(config | {"texture": lasting_name(name)}, name)
-    for stale in [*folder.glob("events.out.tfevents.*"), folder / "scores.json"]:
-        stale.unlink(missing_ok=True)
+    if not distributed.rank():
+        for stale in [*folder.glob("events.out.tfevents.*"), folder / "scores.json"]:
+            stale.unlink(missing_ok=True)
     return _complete(training, path)
 
 
@@ -45,10 +50,16 @@ def resume(path: Path, changes: Mapping[str, Any]) -> dict[str, Score]:
     for key, value in changes.items():
         group, _, setting = key.rpartition(".")
         (config[group] if group else config)[setting] = value
+    states = [contents["training"], *contents["training"].get("other_processes", [])]
+    if len(states) != distributed.size():
+        raise TexgenError(
+            f"{path} was trained by {len(states)} process(es), each with chains of its own. "
+            "Resume it with as many."
+        )
     training = Training(config, config["texture"])
     if training.trainer:
         try:
-            training.trainer.load_state_dict(contents["training"])
+            training.trainer.load_state_dict(states[distributed.rank()])
         except (KeyError, RuntimeError) as error:
             raise TexgenError(
                 f"Cannot resume {path}: it is damaged, or {config['texture']} has changed."
@@ -58,6 +69,11 @@ def resume(path: Path, changes: Mapping[str, Any]) -> dict[str, Score]:
 
 def _complete(training: Training, path: Path) -> dict[str, Score]:
     folder, saver = path.parent, _Saver(training, path)
+    if distributed.rank():
+        with saver.catching_signals():
+            training.run(saver)
+            saver.save()
+        return {}
     folder.mkdir(parents=True, exist_ok=True)
     with closing(Board(folder, training.examples, training.step and training.step + 1)) as board:
         with saver.catching_signals():
@@ -101,19 +117,25 @@ class _Saver(Callback):
         trainer = self.training.trainer
         if trainer:
             trainer.check_finite()
-        state = trainer.state_dict() if trainer else {}
-        checkpoint.write(self.path, self.training.model().contents() | {"training": state})
+        state, *others = distributed.gather(trainer.state_dict() if trainer else {})
+        if others:
+            state["other_processes"] = others
+        if not distributed.rank():
+            checkpoint.write(self.path, self.training.model().contents() | {"training": state})
         self.saved_at = time.monotonic()
 
     def on_validation(self, trainer: Trainer, results: dict[str, Evaluation]) -> None:
         self.save()
 
     def on_step(self, trainer: Trainer) -> None:
-        if self.signal is not None or time.monotonic() - self.saved_at > _SAVE_EVERY_SECONDS:
+        due = time.monotonic() - self.saved_at > _SAVE_EVERY_SECONDS
+        first = trainer.learner.step == 1  # so that even an early kill leaves a run to resume
+        stop, save = distributed.largest(self.signal or 0, due or first)
+        if stop or save:
             self.save()
-        if self.signal is not None:
+        if stop:
             message = f"Saved at step {self.training.step}. Continue with resume={self.path.parent}"
-            raise Interrupted(message, self.signal)
+            raise Interrupted(message, stop)
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:

@@ -1,5 +1,8 @@
 """Devices and random generators."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
 import numpy as np
 import torch
 
@@ -27,6 +30,18 @@ def seeded(seed: int, device: torch.device | str = "cpu", stream: str = "") -> t
     """A generator for `seed`. Streams with different names are independent of each other."""
     entropy = np.random.SeedSequence([integer("seed", seed, 0), *stream.encode()])
     return torch.Generator(device).manual_seed(int(entropy.generate_state(1, np.uint64)[0]))
+
+
+@contextmanager
+def reproducible() -> Iterator[None]:
+    """Hold cuDNN to full precision and fixed algorithms, and put its settings back afterwards.
+
+    By default it rounds to TF32, whose error in a large image's energy swamps HMC's test.
+    """
+    cudnn = torch.backends.cudnn
+    exact = {"benchmark": False, "deterministic": True, "allow_tf32": False}
+    with cudnn.flags(cudnn.enabled, **exact) if torch.cuda.is_available() else nullcontext():
+        yield
 
 
 def noise_like(x: torch.Tensor, generator: torch.Generator | None) -> torch.Tensor:

@@ -8,20 +8,28 @@ from texgen.files import user_path
 
 
 def run(config: Config) -> None:
-    from texgen.data.images import Picture, check_output, write_picture  # imports torch
+    from texgen.data.images import Picture, check_output, most_bits, write_picture  # torch
 
     model = texgen.load(config["checkpoint"], config["device"])
     out, count = user_path(config["out"]), integer("count", config["count"], 1, 10_000)
     digits = len(str(count - 1))
     numbered = (out.parent / f"{out.stem}_{i:0{digits}}{out.suffix}" for i in range(count))
     paths = [out] if count == 1 else list(numbered)
+    size, overwrite = config["size"], flag("overwrite", config["overwrite"])
+    sides = [side for side in (size if isinstance(size, list) else [size]) if isinstance(side, int)]
+    longest = min(max(sides, default=1), 2**31)
     for path in paths:
-        check_output(path, flag("overwrite", config["overwrite"]), model.core.channels)
+        check_output(path, overwrite, model.core.channels, longest_side=longest)
+    like = model.scalings.get(config["texture"]) or next(iter(model.scalings.values()))
+    bits = min(like.bits, most_bits(out))
+    # A profile is for greys or for colours, and a grey picture stored as RGB loses its channels.
+    profile = bytes.fromhex(like.profile or "")
+    fits = profile[16:20] == (b"GRAY" if model.core.channels == 1 else b"RGB ")
     images = model.synthesize(
-        config["size"], count, config["seed"], config["tileable"], **cli.task_options(config, model)
+        size, count, config["seed"], config["tileable"], **cli.task_options(config, model)
     )
     for path, image in zip(paths, images, strict=True):
-        write_picture(path, Picture(image))
+        write_picture(path, Picture(image, None, bits, profile if fits else None))
         print(f"Wrote {path}")
 
 

@@ -14,19 +14,18 @@ from texgen import baselines, checkpoint, tasks  # noqa: F401 (baselines registe
 from texgen.config import sampler_config
 from texgen.data.analysis import roughness
 from texgen.data.example import Scaling, Sources, load_examples
-from texgen.data.images import is_grey
+from texgen.data.holes import clusters
+from texgen.data.images import MOST_PIXELS, is_grey
 from texgen.errors import TexgenError, checked_keys, choice, flag, integer, positive
 from texgen.files import user_path
-from texgen.models import EnergyModel, Model, model_class
+from texgen.models import ChainModel, Model, model_class
 from texgen.runtime import seeded
 from texgen.samplers import Sampler, make_sampler
 from texgen.tasks.evaluation import Protocol, Score, evaluate_each, pooled
-from texgen.tasks.inpainting import surroundings
+from texgen.tasks.mixing import mixing
 
 SamplerChoice = str | Mapping[str, Any] | None
 Map = Tensor | np.ndarray
-
-_MOST_PIXELS = 2**28
 
 
 class TextureModel(nn.Module):
@@ -84,7 +83,7 @@ class TextureModel(nn.Module):
             raise TexgenError(
                 "A picture of several textures cannot be tileable. Drop one of the two."
             )
-        assert isinstance(self.core, EnergyModel) and chain is not None
+        assert isinstance(self.core, ChainModel) and chain is not None
         images = tasks.synthesize_layout(self.core, chain, places, count, generator)
         return torch.stack([scalings[i].restore(images) * (places == i) for i in present]).sum(0)
 
@@ -97,34 +96,32 @@ class TextureModel(nn.Module):
         zoom: float | str = "auto",
         texture: str | None = None,
         labels: Map | None = None,
+        ignore: Map | None = None,
     ) -> Tensor:
         """`images` (N, C, H, W) in 0..1, filled where the bool `mask` (H, W) is True.
 
-        Other pixels are returned exactly, and the hole's own are never read. `zoom` scales the
+        Other pixels are returned exactly, and the hole's own are never read, nor are those
+        where the bool `ignore` is True. `zoom` scales the
         pictures to the size that the model learnt at; `auto` tells the model's own scale from
         that of the original example by the grain around the hole.
         """
         hole = self._hole(images, mask)
-        x = images.detach().to(self._like()).masked_fill(hole, 0)
-        if not (x.isfinite().all() and x.min() >= -0.01 and x.max() <= 1.01):
+        unseen = hole.clone() if ignore is None else hole | self._hole(images, ignore)
+        x = images.detach().to(self._like()).masked_fill(unseen, 0)
+        if not (x.min() >= -0.01 and x.max() <= 1.01):
             raise TexgenError("The known pixels must be finite and in 0..1. Rescale the images.")
         x = self._in_own_channels(x)
         chain, generator = self.sampler(sampler), seeded(seed, self.device, "inpainting")
         places = self._labels(texture, labels, (hole.shape[0], hole.shape[1])).expand_as(hole)
         for index in places[hole].unique().tolist():
             core, scaling = self.core.given(index), self.scalings[self.textures[index]]
-            # Each texture continues its own known pixels only.
-            mine = hole & (places == index)
-            rows, columns = surroundings(mine, 4 * round(core.reach / min(scaling.zoom, 1)))
-            window, unknown = x[..., rows, columns], (hole | (places != index))[rows, columns]
-            if unknown.all():
-                size = (unknown.shape[0], unknown.shape[1])
-                fill = scaling.restore(tasks.synthesize(core, chain, size, len(x), generator))
-            else:
-                factor = _guess_zoom(window, unknown, scaling) if zoom == "auto" else zoom
-                factor = positive("zoom (or auto)", factor)
-                fill = tasks.inpaint(core, chain, window, unknown, generator, scaling.std, factor)
-            window.copy_(torch.where(mine[rows, columns], fill.clamp(0, 1), window))
+            margin = math.ceil((2 if core.takes_holes else 4) * core.reach / min(scaling.zoom, 1))
+            for region, mine in clusters(hole & (places == index), margin):
+                # Each texture continues its own known pixels only.
+                window, unknown = x[..., *region], unseen[region] | (places[region] != index)
+                fill = _fill(core, chain, scaling, window, unknown, zoom, generator)
+                window.copy_(torch.where(mine, fill.clamp(0, 1), window))
+                unseen[region] &= ~mine
         return torch.where(hole.to(images.device), x.to(images), images.detach())
 
     def evaluate(
@@ -153,6 +150,22 @@ class TextureModel(nn.Module):
         }
         seed = config["seed"] if seed is None else seed
         return pooled(evaluate_each(self.core, self.sampler(sampler), tests, protocol, seed))
+
+    def mixing(
+        self,
+        lags: int = 100,
+        seed: int = 0,
+        sampler: SamplerChoice = None,
+        texture: str | None = None,
+    ) -> Tensor:
+        """The autocorrelation R(tau) (lags + 1,) of the sampler's chain, for tau from 0."""
+        chain, generator = self.sampler(sampler), seeded(seed, self.device, "mixing")
+        if not isinstance(self.core, ChainModel) or chain is None:
+            raise TexgenError(
+                f"model={self.core.name} runs no chain: its samples are independent already."
+            )
+        core = self.core.given(int(self._labels(texture, None, (1, 1))))
+        return mixing(core, chain, integer("lags", lags, 1, 2000), generator)
 
     def save(self, path: checkpoint.PathLike) -> None:
         """Write a checkpoint that `texgen.load` opens."""
@@ -191,7 +204,7 @@ class TextureModel(nn.Module):
         """The number of each pixel's texture (H, W), or one number for all."""
         names = self.textures
         if labels is None:
-            if texture is None and len(names) > 1:
+            if texture is None and self.core.textures > 1:
                 raise TexgenError(f"Choose a texture from {', '.join(names)}, or give labels.")
             index = 0 if texture is None else names.index(choice("texture", texture, names))
             return torch.tensor(index, device=self.device)
@@ -240,12 +253,28 @@ def _checked_size(size: int | Sequence[int], count: int) -> tuple[int, int]:
     if len(sides) != 2:
         raise TexgenError(f"size must be N or [H,W], but it is {size!r}.")
     height, width = (integer("size", side) for side in sides)
-    if integer("count", count) * height * width > _MOST_PIXELS:
+    if integer("count", count) * height * width > MOST_PIXELS:
         raise TexgenError(
-            f"{count} x {height} x {width} pixels is over the limit of {_MOST_PIXELS:,}. "
+            f"{count} x {height} x {width} pixels is over the limit of {MOST_PIXELS:,}. "
             "Lower size or count."
         )
     return height, width
+
+
+def _fill(
+    core: Model,
+    chain: Sampler | None,
+    scaling: Scaling,
+    x: Tensor,
+    hole: Tensor,
+    zoom: float | str,
+    generator: torch.Generator,
+) -> Tensor:
+    if hole.all():
+        size = (hole.shape[0], hole.shape[1])
+        return scaling.restore(tasks.synthesize(core, chain, size, len(x), generator))
+    factor = positive("zoom (or auto)", _guess_zoom(x, hole, scaling) if zoom == "auto" else zoom)
+    return tasks.inpaint(core, chain, x, hole, generator, scaling.std, factor)
 
 
 def _guess_zoom(x: Tensor, hole: Tensor, learnt: Scaling) -> float:

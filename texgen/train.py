@@ -1,33 +1,40 @@
 """python -m texgen.train model=cgrbm texture=D21"""
 
 import shlex
+from contextlib import suppress
 from functools import reduce
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
 
 from texgen import cli
-from texgen.config import Config
+from texgen.config import Config, with_default_model
 from texgen.errors import TexgenError
+from texgen.files import user_path
 
 _RESUME_KEYS = ("device", "progress", "texture", "trainer.steps")
 
 
 def run(config: Config) -> None:
-    from texgen import checkpoint, run_folder  # after `--help`, which should not wait for torch
+    from texgen import checkpoint, distributed, run_folder  # `--help` should not wait for torch
 
     hydra = HydraConfig.get()
     folder = made = Path(hydra.runtime.output_dir)
     try:
-        if config["resume"] is None:
-            scores = run_folder.train(config, folder)
-        else:
-            path = checkpoint.locate(config["resume"])
-            scores = run_folder.resume(path, _resume_changes(config, hydra.overrides.task))
-            folder, config = path.parent, checkpoint.read(path)["config"]
+        with distributed.joined(config["device"]):
+            if config["resume"] is None:
+                scores = run_folder.train(config, folder)
+            else:
+                path = checkpoint.locate(config["resume"])
+                changes = _resume_changes(config, hydra.overrides.task)
+                scores = run_folder.resume(path, changes)
+                folder, config = path.parent, checkpoint.read(path)["config"]
     finally:
-        if made != Path.cwd() and made.is_dir() and not any(made.iterdir()):
-            made.rmdir()  # Hydra makes it even for a run that is refused or resumed
+        if made != Path.cwd():
+            with suppress(OSError):  # unless it is empty
+                made.rmdir()  # Hydra makes it even for a run that is refused or resumed
+    if not scores:  # one process speaks for all
+        return
     print(run_folder.describe(scores, config))
     print(f"Checkpoint: {folder / checkpoint.NAME}")
     print(f"Picture:    {folder / 'samples.png'} (real patches above, samples below)")
@@ -43,8 +50,20 @@ def _resume_changes(config: Config, overrides: list[str]) -> Config:
     return {key: reduce(dict.__getitem__, key.split("."), config) for key in keys}
 
 
+def _with_model(arguments: list[str]) -> list[str]:
+    """The default model depends on the texture. Hydra wants the overrides side by side."""
+    named = [item.partition("=")[2] for item in arguments if item.startswith("texture=")]
+    if not named:
+        return arguments
+    several = "," in named[-1] and not (named[-1].startswith("[") or user_path(named[-1]).exists())
+    textures = [name.strip("'\"") for name in (named[-1].split(",") if several else named[-1:])]
+    extra = with_default_model(arguments, textures)[len(arguments) :]
+    place = arguments.index(f"texture={named[-1]}")
+    return [*arguments[:place], *extra, *arguments[place:]]
+
+
 def main() -> None:
-    cli.launch("train", run)
+    cli.launch("train", run, _with_model)
 
 
 if __name__ == "__main__":

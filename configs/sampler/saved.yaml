@@ -9,3 +9,7 @@ average: null
 leapfrog_steps: null
 step_size: null
 acceptance: null
+control: null
+rate: null
+levelling: null
+damping: null

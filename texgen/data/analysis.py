@@ -2,6 +2,7 @@
 
 import numpy as np
 import torch
+import torch.nn.functional as F
 from scipy import ndimage
 from torch import Tensor
 
@@ -17,9 +18,17 @@ def local_mean(images: Tensor, sigma: float, known: Tensor | None = None) -> Ten
     known = _or_everywhere(known, images)
     weight = known.to(images.dtype)[None, None]
     values = torch.where(known, images, 0)
+    if (cell := int(sigma // 16)) > 2:  # so smooth a result can be found on a coarse grid
+        values, weight = (F.avg_pool2d(x, cell, ceil_mode=True) for x in (values, weight))
+        level = _smooth_ratio(values, weight, sigma / cell)
+        return F.interpolate(level, known.shape, mode="bilinear")
+    return _smooth_ratio(values, weight, sigma)
+
+
+def _smooth_ratio(values: Tensor, weight: Tensor, sigma: float) -> Tensor:
     level = values.sum((2, 3), keepdim=True) / weight.sum()
     widths = [sigma]
-    while widths[-1] < max(known.shape) / 4:
+    while widths[-1] < max(weight.shape) / 4:
         widths.append(3 * widths[-1])
     for width in reversed(widths):
         level = (blur(values, width) + 0.01 * level) / (blur(weight, width) + 0.01)
@@ -67,6 +76,14 @@ def autocorrelation(image: Tensor, reach: int) -> Tensor:
 
     covariance = lagged(image - image.mean((1, 2), keepdim=True)) / lagged(torch.ones_like(image))
     return covariance / covariance[reach, reach]
+
+
+def correlation_length(image: Tensor) -> float:
+    """The width in pixels of the area over which `image` (C, H, W) correlates by a quarter."""
+    reach = min(32, *(side // 2 for side in image.shape[1:]))
+    match = autocorrelation(image - local_mean(image[None], reach / 2)[0], reach).cpu().numpy()
+    lobes, _ = ndimage.label(match > 0.25)
+    return float(np.sqrt((lobes == lobes[reach, reach]).sum() * 4 / np.pi))
 
 
 def period(image: Tensor, longest: int = 64) -> float | None:

@@ -2,22 +2,24 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+import torch.nn.functional as F
 from PIL import Image
 from torch import Tensor
 
 from texgen.data.analysis import local_mean, roughness
 from texgen.data.denoising import reduce_grain
-from texgen.data.images import Pixels, as_pixels, is_grey
-from texgen.data.textures import find_texture, lasting_name
+from texgen.data.holes import clear_rectangle
+from texgen.data.images import Picture, Pixels, as_picture, is_grey
+from texgen.data.textures import find_picture, lasting_name
 from texgen.errors import TexgenError, checked_keys, flag, integer, number, positive
 
-Source = str | os.PathLike[str] | Pixels
+Source = str | os.PathLike[str] | Pixels | Picture
 Sources = Source | list[Source] | tuple[Source, ...] | Mapping[str, Source]
 
 SMALLEST = 32
@@ -34,30 +36,51 @@ class Scaling:
     zoom: float  # the size learnt at, over the picture's own size
     roughness: float  # at the size learnt at
     roughness_before: float  # at the picture's own size
+    bits: int = 8  # of the picture's file
+    profile: str | None = None  # its colour profile, in hexadecimal
 
     def restore(self, x: Tensor) -> Tensor:
         """Standardised (..., C, H, W) at the example's own brightness and contrast."""
-        return (x * self.std + x.new_tensor(self.mean)[:, None, None]).clamp(0, 1)
+        return (x * self.std).add_(x.new_tensor(self.mean)[:, None, None]).clamp_(0, 1)
+
+    def standardise(self, pixels: Tensor) -> Tensor:
+        """The inverse of `restore`."""
+        return (pixels - pixels.new_tensor(self.mean)[:, None, None]) / self.std
 
 
 @dataclass(frozen=True)
 class Example:
-    """One texture. Both parts are (C, H, W), each standardised by its own statistics."""
+    """One texture. Both parts are (C, H, W), each standardised by its own statistics.
+
+    Where a part has hidden pixels, it is cut down to a rectangle clear of them, or if there is
+    none of any size, they are zero. `holed` is then the whole training part, with NaN in them.
+    """
 
     train: Tensor
     test: Tensor
     scaling: Scaling
     lighting: float | None
     denoise: float
+    holed: Tensor | None = None
 
-    def lesson(self) -> Tensor:
-        """What a model learns from: the training part, evenly lit and with less grain."""
-        image = self.train
+    def lesson(self, holes: bool = False) -> Tensor:
+        """What a model learns from: the training part, evenly lit and with less grain.
+
+        With `holes`, it may hold NaN.
+        """
+        image, known = self.train, None
+        if self.holed is not None and holes:
+            image, known = self.holed.nan_to_num(), self.holed[0].isfinite()
+        elif self.holed is not None and self.holed.shape == image.shape:
+            raise TexgenError(
+                f"The picture has no square of {SMALLEST} pixels that is clear of holes and "
+                "transparency. Use model=pyramid, which learns around them."
+            )
         if self.lighting is not None:
-            image = image - local_mean(image[None], self.lighting)[0]
+            image = image - local_mean(image[None], self.lighting, known)[0]
         if self.denoise:
             image = reduce_grain(image / image.std(), self.denoise)
-        return image / image.std()
+        return image / image.std() if known is None else image.masked_fill(~known, torch.nan)
 
 
 def load_example(
@@ -78,7 +101,9 @@ def load_example(
     if isinstance(source, os.PathLike):
         source = str(lasting_name(source))  # a Path is never a built-in name
     name = source if isinstance(source, str) else "The picture"
-    pixels = _checked(name, find_texture(source) if isinstance(source, str) else as_pixels(source))
+    picture = find_picture(source) if isinstance(source, str) else as_picture(source)
+    hidden = picture.transparent()
+    pixels = _checked(name, picture.pixels.masked_fill(hidden, 0))
     if is_grey(pixels):
         pixels = pixels[:1]
     if flag("dataset.grey", grey) and len(pixels) == 3:
@@ -89,19 +114,27 @@ def load_example(
         size = _BENCHMARK_SIZES.get(name, min(side, 320))
     zoom = 1.0 if size is None else integer("dataset.size (or auto, or null)", size) / side
     original, pixels = pixels, _zoomed(pixels, zoom).to(device)
+    missing = _zoomed_hole(hidden, (pixels.shape[1], pixels.shape[2])).to(device)
 
     height, width = pixels.shape[1:]
     split = height - round(height * holdout)
-    train, test = pixels[:, :split], pixels[:, split:] if holdout else pixels
-    if min(*train.shape[1:], *test.shape[1:]) < SMALLEST:
+    top, bottom = slice(0, split), slice(split if holdout else 0, height)
+    if min(split, height - bottom.start, width) < SMALLEST:
         raise TexgenError(
             f"{name} is too small: {height}x{width} pixels (height x width) leave a training or "
             f"test part under {SMALLEST} a side. Use a larger picture, or dataset.holdout=0."
         )
-    standard, mean, std = _standardise(train, f"{name} is flat in its training (top) part")
-    grain = roughness(standard), roughness(original[:, : round(split / zoom)])
-    test = _standardise(test, f"{name} is flat in its test (bottom) part")[0]
-    return Example(standard, test, Scaling(mean, std, zoom, *grain), lighting, denoise)
+    train, mean, std = _standardise(pixels[:, top], missing[top], name, "training (top)")
+    test = train
+    if holdout:
+        test = _standardise(pixels[:, bottom], missing[bottom], name, "test (bottom)")[0]
+    rows = round(split / zoom)
+    grain = roughness(train, ~missing[top]), roughness(original[:, :rows], ~hidden[:rows])
+    profile = picture.profile and picture.profile.hex()
+    scaling = Scaling(mean, std, zoom, *grain, max(picture.bits, 8), profile or None)
+    holed = train.masked_fill(missing[top], torch.nan) if missing[top].any() else None
+    parts = _cleared(train, missing[top]), _cleared(test, missing[bottom])
+    return Example(*parts, scaling, lighting, denoise, holed)
 
 
 def load_examples(
@@ -146,10 +179,51 @@ def _zoomed(pixels: Tensor, zoom: float) -> Tensor:
     return torch.from_numpy(np.array(planes)).clamp(0, 1)
 
 
-def _standardise(part: Tensor, complaint: str) -> tuple[Tensor, list[float], float]:
+def _zoomed_hole(hole: Tensor, size: tuple[int, int]) -> Tensor:
+    """The pixels at `size` that the hole reaches through the bicubic filter."""
+    if hole.shape == size or not hole.any():
+        return hole if hole.shape == size else hole.new_zeros(size)
+    wider = F.max_pool2d(hole[None].float(), 5, 1, 2)
+    return F.max_pool2d(F.adaptive_max_pool2d(wider, size), 5, 1, 2)[0] > 0
+
+
+def _cleared(part: Tensor, hole: Tensor) -> Tensor:
+    clear = part[:, *clear_rectangle(hole)] if hole.any() else part
+    return clear if min(clear.shape[1:]) >= SMALLEST else part
+
+
+def _standardise(
+    part: Tensor, hole: Tensor, name: str, which: str
+) -> tuple[Tensor, list[float], float]:
     """One deviation serves all channels, so that colours keep their proportions."""
-    mean = part.mean((1, 2), keepdim=True)
-    std = float((part - mean).square().mean().sqrt())
+    seen = part[:, ~hole][..., None] if hole.any() else part
+    if seen[0].numel() < SMALLEST**2 // 4:
+        raise TexgenError(
+            f"{name} is almost all hole or transparent in its {which} part. Show more texture."
+        )
+    mean = seen.mean((1, 2), keepdim=True)
+    std = float((seen - mean).square().mean().sqrt())
     if std < 1e-5:
-        raise TexgenError(f"{complaint}: it has no contrast. Use a picture filled with texture.")
-    return (part - mean) / std, mean.flatten().tolist(), std
+        raise TexgenError(
+            f"{name} is flat in its {which} part: it has no contrast. Use a picture filled with "
+            "texture."
+        )
+    return (part - mean).div_(std).masked_fill_(hole, 0), mean.flatten().tolist(), std
+
+
+def masked(source: Sources, mask: Tensor | np.ndarray) -> Picture:
+    """The picture that `source` stands for, made transparent where `mask` (H, W) is True."""
+    if isinstance(source, list | tuple | Mapping):
+        raise TexgenError("A mask suits one picture. Give several as images with transparency.")
+    if isinstance(source, str | os.PathLike):
+        source = find_picture(source if isinstance(source, str) else str(lasting_name(source)))
+    picture, hole = (
+        as_picture(source),
+        torch.as_tensor(mask if isinstance(mask, Tensor) else np.array(mask)).cpu() != 0,
+    )
+    if hole.shape != picture.pixels.shape[1:]:
+        raise TexgenError(
+            f"The size of the mask is {tuple(hole.shape)}, but that of the picture is "
+            f"{tuple(picture.pixels.shape[1:])} (height, width). Make them the same."
+        )
+    return replace(picture, alpha=(~(hole | picture.transparent())).float()[None])

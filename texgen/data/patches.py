@@ -36,3 +36,31 @@ def resize(images: Tensor, size: tuple[int, int]) -> Tensor:
     if images.shape[-2:] == size:
         return images
     return F.interpolate(images, size, mode="bicubic", antialias=True)
+
+
+def halve(images: Tensor) -> Tensor:
+    """(N, C, H // 2, W // 2), less any odd last row or column."""
+    height, width = (side // 2 for side in images.shape[2:])
+    return resize(images[..., : 2 * height, : 2 * width], (height, width))
+
+
+def enlarge(images: Tensor, size: tuple[int, int]) -> Tensor:
+    """(N, C, *size) by cubic interpolation on a torus."""
+    for dim, new in zip((3, 2), size[::-1], strict=True):
+        old = images.shape[dim]
+        at = (torch.arange(new, device=images.device, dtype=images.dtype) + 0.5) * old / new - 0.5
+        first, t = at.floor().long(), (at - at.floor())[(slice(None),) + (None,) * (3 - dim)]
+        out = images.new_zeros(*images.shape[:dim], new, *images.shape[dim + 1 :])
+        for tap in range(-1, 3):
+            d = (t - tap).abs()  # Keys's kernel, as in `resize`
+            weight = torch.where(d < 1, (1.5 * d - 2.5) * d * d + 1, (1 - d) * (d - 2) ** 2 / 2)
+            out.addcmul_(images.index_select(dim, (first + tap) % old), weight)
+        images = out
+    return images
+
+
+def halve_known(images: Tensor, known: Tensor) -> tuple[Tensor, Tensor]:
+    """`halve` from the `known` (1, 1, H, W) pixels alone, and where enough of them lie."""
+    weight = halve(known.to(images.dtype))
+    enough = weight > 0.7
+    return halve(images * known) / weight.clamp(min=0.7) * enough, enough

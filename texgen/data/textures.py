@@ -11,7 +11,7 @@ import skimage.data
 import torch
 from torch import Tensor
 
-from texgen.data.images import as_pixels, read_picture
+from texgen.data.images import Picture, as_picture, read_picture
 from texgen.errors import TexgenError
 from texgen.files import user_path
 
@@ -22,19 +22,24 @@ BRODATZ_URL = "https://www.ux.uis.no/~tranden/brodatz/"
 
 def find_texture(name: str) -> Tensor:
     """The pixels (C, H, W) of a built-in texture, a Brodatz texture or an image file."""
+    return find_picture(name).pixels
+
+
+def find_picture(name: str) -> Picture:
+    """`find_texture`, with any alpha, bit depth and colour profile."""
     if name == "weave":
-        return weave()
+        return Picture(weave())
     if name in BUILT_IN:
-        return as_pixels(getattr(skimage.data, name)())
+        return as_picture(getattr(skimage.data, name)())
     if name in BRODATZ:
-        return read_picture(brodatz_file(name)).pixels
+        return read_picture(brodatz_file(name))
     path = user_path(name)
     if not path.exists():
         raise TexgenError(
             f"Unknown texture {name!r}: there is no such file. Give an image path, a Brodatz "
             f"name from D1 to D112, or one of: {', '.join(BUILT_IN)}."
         )
-    return read_picture(path).pixels
+    return read_picture(path)
 
 
 def lasting_name(source: object) -> Any:

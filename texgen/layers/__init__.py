@@ -3,6 +3,7 @@
 from texgen.errors import flag, integer
 from texgen.layers.full import CompiledSharing, FullSharing
 from texgen.layers.sharing import Sharing
+from texgen.layers.stacked import StackedSharing
 from texgen.layers.tiled import BatchedTiledSharing, CompiledTiledSharing, TiledSharing, WholeTiles
 
 
@@ -24,6 +25,7 @@ __all__ = [
     "CompiledTiledSharing",
     "FullSharing",
     "Sharing",
+    "StackedSharing",
     "TiledSharing",
     "WholeTiles",
     "full_sharing",

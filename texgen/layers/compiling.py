@@ -12,6 +12,7 @@ Offsets = NDArray[np.int64]
 # No "nnan" or "ninf": a diverged model must still show its NaNs.
 _FAST = {"contract", "reassoc", "arcp", "nsz"}
 helper = numba.njit(fastmath=_FAST, error_model="numpy")
+inlined = numba.njit(fastmath=_FAST, error_model="numpy", forceinline=True)
 kernel = numba.njit(fastmath=_FAST, error_model="numpy", parallel=True, cache=True)
 
 
@@ -31,6 +32,11 @@ def arrays(*tensors: Tensor) -> list[np.ndarray]:
     if torch.get_num_threads() != threads:  # starting Numba resets the OpenMP count that they share
         torch.set_num_threads(threads)
     return [tensor.detach().contiguous().numpy() for tensor in tensors]
+
+
+def stream_keys(generator: torch.Generator, *shape: int) -> NDArray[np.uint32]:
+    """(*shape, 2): the start and the key of each of a kernel's random streams."""
+    return torch.randint(2**32, (*shape, 2), generator=generator).numpy().astype(np.uint32)
 
 
 @helper

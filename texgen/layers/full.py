@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.grad import conv2d_weight
 
 from texgen.layers import full_kernels
-from texgen.layers.compiling import arrays, compilable
+from texgen.layers.compiling import arrays, compilable, stream_keys
 from texgen.layers.sharing import Sharing, Size
 
 
@@ -34,8 +34,7 @@ class CompiledSharing(FullSharing):
     def draw(self, x: Tensor, weight: Tensor, bias: Tensor, generator: torch.Generator) -> Tensor:
         if not self._suits(x, weight):
             return super().draw(x, weight, bias, generator)
-        keys = torch.randint(2**32, (len(x), len(weight), 2), generator=generator)
-        return self._hidden(x, weight, bias, keys.numpy().astype(np.uint32))
+        return self._hidden(x, weight, bias, stream_keys(generator, len(x), len(weight)))
 
     def threshold(self, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
         if not self._suits(x, weight):

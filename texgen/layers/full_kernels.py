@@ -9,7 +9,7 @@ Shapes: images (N, C, H, W), filters (F, C, K, K), hidden maps (N, F, H-K+1, W-K
 
 import numpy as np
 from numba import prange
-from numpy import float32, int32, uint32
+from numpy import float32, uint64
 from numpy.typing import NDArray
 
 from texgen.layers.compiling import (
@@ -22,6 +22,7 @@ from texgen.layers.compiling import (
     round_up,
     tap_offsets,
 )
+from texgen.layers.draw_kernels import fires, sigmoid
 from texgen.layers.simd import (
     COLUMNS,
     LANES,
@@ -29,12 +30,15 @@ from texgen.layers.simd import (
     add_outer,
     load,
     splat,
+    spread,
     store,
     total,
+    use_full_width,
     zero_tile,
 )
 
 _SPAN = COLUMNS * LANES  # pixels in a tile
+_BLOCK = 2 * ROWS if LANES == 16 else ROWS  # filters at once; AVX-512 has registers for two tiles
 _BAND_PIXELS = 4096
 
 
@@ -55,56 +59,64 @@ def _place(task: int, bands: int, rows: int) -> tuple[int, int]:
 
 
 @helper
-def _sigmoid(logit: np.float32) -> np.float32:
-    """The logistic function to about 1e-6, in a form that vectorises."""
-    power = min(max(logit * float32(-1.442695041), float32(-60)), float32(60))
-    whole = np.floor(power + float32(0.5))
-    f = power - whole
-    series = float32(0.009618129) + f * (float32(0.001333356) + f * float32(0.000154035))
-    series = float32(0.240226507) + f * (float32(0.055504109) + f * series)
-    series = float32(1) + f * (float32(0.693147181) + f * series)
-    scale = int32((int32(whole) + 127) << 23).view(float32)
-    return float32(1) / (float32(1) + series * scale)
-
-
-@helper
-def _uniform(counter: int, key: np.uint32) -> np.float32:
-    """A uniform number in 0..1 with 31 bits: Wellons's triple32 hash, keyed between rounds."""
-    x = uint32(counter)
-    x = uint32((x ^ (x >> uint32(17))) * uint32(0xED5AD4BB))
-    x = uint32((x ^ (x >> uint32(11)) ^ key) * uint32(0xAC4C1B51))
-    x = uint32((x ^ (x >> uint32(15))) * uint32(0x31848BAB))
-    return float32(int32((x ^ (x >> uint32(14))) >> uint32(1))) * float32(2.0**-31)
-
-
-@helper
-def _pack(matrix: Floats) -> Floats:
-    """(M, T) as (ceil(M / ROWS), T, ROWS), the order in which `_correlate` reads it."""
+def _pack(matrix: Floats, block: int) -> Floats:
+    """(M, T) as (ceil(M / block), T, block), the order in which `_correlate` reads it."""
     rows, taps = matrix.shape
-    packed = np.zeros((round_up(rows, ROWS) // ROWS, taps, ROWS), float32)
+    packed = np.zeros((round_up(rows, block) // block, taps, block), float32)
     for m in range(rows):
         for t in range(taps):
-            packed[m // ROWS, t, m % ROWS] = matrix[m, t]
+            packed[m // block, t, m % block] = matrix[m, t]
     return packed
 
 
 @helper
+def _four(weights: Floats, i: int) -> tuple:
+    return (
+        spread(weights, i),
+        spread(weights, i + 1),
+        spread(weights, i + 2),
+        spread(weights, i + 3),
+    )
+
+
+@helper
 def _correlate(source: Floats, offsets: Offsets, weights: Floats, out: Floats) -> None:
-    """`out[m, p] = sum over t of weights[t, m] * source[p + offsets[t]]`, for ROWS filters."""
+    """`out[m, p] = sum over t of weights[t, m] * source[p + offsets[t]]`, for a block of them."""
     length = out.shape[1]
     for p in range(0, length, _SPAN):
-        tile = zero_tile()
+        upper, lower = zero_tile(), zero_tile()
         for t in range(offsets.size):
             at = p + offsets[t]
-            w = weights[t]
-            tile = add_outer(
-                tile,
-                (splat(w[0]), splat(w[1]), splat(w[2]), splat(w[3])),
-                (load(source, at), load(source, at + LANES), load(source, at + 2 * LANES)),
-            )
+            pixels = load(source, at), load(source, at + LANES), load(source, at + 2 * LANES)
+            upper = add_outer(upper, _four(weights, t * _BLOCK), pixels)
+            if _BLOCK > ROWS:
+                lower = add_outer(lower, _four(weights, t * _BLOCK + ROWS), pixels)
         for m in range(ROWS):
             for j in range(COLUMNS):
-                store(out, m * length + p + j * LANES, tile[m][j])
+                store(out, m * length + p + j * LANES, upper[m][j])
+                if _BLOCK > ROWS:
+                    store(out, (m + ROWS) * length + p + j * LANES, lower[m][j])
+
+
+@helper
+def _correlate_three(source: Floats, offsets: Offsets, weights: Floats, out: Floats) -> None:
+    """`_correlate` with the tile on its side, for COLUMNS filters."""
+    length = out.shape[1]
+    for p in range(0, length, ROWS * LANES):
+        tile = zero_tile()
+        for t in range(offsets.size):
+            a, w = p + offsets[t], weights[t]
+            b = a + 2 * LANES
+            pixels = (
+                load(source, a),
+                load(source, a + LANES),
+                load(source, b),
+                load(source, b + LANES),
+            )
+            tile = add_outer(tile, pixels, (splat(w[0]), splat(w[1]), splat(w[2])))
+        for j in range(ROWS):
+            for m in range(COLUMNS):
+                store(out, m * length + p + j * LANES, tile[j][m])
 
 
 @helper
@@ -127,14 +139,14 @@ def _cross(maps: Floats, source: Floats, offsets: Offsets, out: Floats) -> None:
 
 @helper
 def _open_band(image: Floats, top: int, rows: int, size: int) -> tuple[Floats, Offsets, Floats]:
-    """The flat pixels under `rows` hidden rows, their tap offsets, and room for ROWS maps."""
+    """The flat pixels under `rows` hidden rows, their tap offsets, and room for a block."""
     channels, _, width = image.shape
     plane = (rows + size - 1) * width
     source = aligned_zeros(channels * plane + _SPAN + size)
     for c in range(channels):
         copy(image[c, top:].ravel(), source[c * plane :], plane)
     length = round_up(rows * width, _SPAN)
-    maps = aligned_zeros(ROWS * length).reshape(ROWS, length)
+    maps = aligned_zeros(_BLOCK * length).reshape(_BLOCK, length)
     return source, tap_offsets(channels, plane, size, size, width), maps
 
 
@@ -147,8 +159,8 @@ def draw_hidden(
     Keys of shape (0, F, 2) give the likelier state in place of a draw.
     """
     count, width = len(images), images.shape[3]
-    _, maps, height, inner = out.shape
-    weights = _pack(filters.reshape(maps, -1))
+    _, maps, height, _ = out.shape
+    weights = _pack(filters.reshape(maps, -1), _BLOCK)
     bands, band_rows = _bands(height, width)
     for task in prange(count * bands):
         n, top = _place(task, bands, band_rows)
@@ -156,14 +168,21 @@ def draw_hidden(
         source, offsets, logits = _open_band(images[n], top, rows, filters.shape[2])
         states = np.empty(logits.shape[1], np.uint8)
         for f in range(maps):
-            if f % ROWS == 0:
-                _correlate(source, offsets, weights[f // ROWS], logits)
+            if f % _BLOCK == 0:
+                _correlate(source, offsets, weights[f // _BLOCK], logits)
             if len(keys):
-                _draw(logits[f % ROWS], bias[f], keys[n, f], top * width, states)
+                _draw(logits[f % _BLOCK], bias[f], keys[n, f], top * width, states)
             else:
-                _threshold(logits[f % ROWS], bias[f], states)
-            for y in range(rows):
-                copy(states[y * width :], out[n, f, top + y], inner)
+                _threshold(logits[f % _BLOCK], bias[f], states)
+            _narrow(states, width, out[n, f, top : top + rows])
+
+
+@helper
+def _narrow(flat: NDArray[np.uint8], width: int, out: NDArray[np.uint8]) -> None:
+    """Copy the start of each row of `flat`. Unsigned indices spare Numba's test for negatives."""
+    for y in range(len(out)):
+        for x in range(out.shape[1]):
+            out[y, x] = flat[uint64(y * width + x)]
 
 
 @helper
@@ -171,8 +190,9 @@ def _draw(
     logits: Floats, bias: np.float32, key: NDArray[np.uint32], first: int, out: NDArray[np.uint8]
 ) -> None:
     shift, twist = key[0], key[1]
+    use_full_width()
     for p in range(logits.size):
-        out[p] = _uniform(first + p + shift, twist) < _sigmoid(logits[p] + bias)
+        out[p] = fires(logits[p] + bias, first + p + shift, twist)
 
 
 @helper
@@ -192,52 +212,62 @@ def down(hidden: NDArray, filters: Floats, centre: Floats, out: Floats) -> None:
     _, channels, height, width = out.shape
     size = filters.shape[2]
     columns = filters[:, :, ::-1].transpose(1, 3, 0, 2).copy()
-    weights = _pack(columns.reshape(channels * size, maps * size))
+    fewer = round_up(channels * size, COLUMNS) < round_up(channels * size, _BLOCK)
+    block, span = (COLUMNS, ROWS * LANES) if fewer else (_BLOCK, _SPAN)
+    weights = _pack(columns.reshape(channels * size, maps * size), block)
     stride = round_up(inner, LANES)
     bands, band_rows = _bands(height, 2 * width)
     for task in prange(count * bands):
         n, top = _place(task, bands, band_rows)
         rows = min(band_rows, height - top)
         plane = (rows + size - 1) * stride
-        source = aligned_zeros(maps * plane + _SPAN)
+        source = aligned_zeros(maps * plane + span)
         first = top - size + 1
+        low, high = max(first, 0), min(top + rows, hidden_height)
         for f in range(maps):
-            for y in range(max(first, 0), min(top + rows, hidden_height)):
-                _shift(hidden[n, f, y], centre[f], source[f * plane + (y - first) * stride :])
+            _shift(
+                hidden[n, f, low:high],
+                centre[f],
+                source[f * plane + (low - first) * stride :],
+                stride,
+            )
         offsets = tap_offsets(maps, plane, size, 1, stride)
-        length = round_up(rows * stride, _SPAN)
-        sums = aligned_zeros(ROWS * length).reshape(ROWS, length)
+        length = round_up(rows * stride, span)
+        sums = aligned_zeros(_BLOCK * length).reshape(_BLOCK, length)
         for m in range(channels * size):
-            if m % ROWS == 0:
-                _correlate(source, offsets, weights[m // ROWS], sums)
-            for y in range(rows):
-                _add(sums[m % ROWS, y * stride :], out[n, m // size, top + y, m % size :], inner)
+            if m % block == 0 and fewer:
+                _correlate_three(source, offsets, weights[m // block], sums)
+            elif m % block == 0:
+                _correlate(source, offsets, weights[m // block], sums)
+            _add(sums[m % block], stride, inner, out[n, m // size, top : top + rows], m % size)
 
 
 @helper
-def _shift(states: NDArray, centre: np.float32, target: Floats) -> None:
-    for i in range(states.size):
-        target[i] = float32(states[i]) - centre
+def _shift(states: NDArray, centre: np.float32, target: Floats, stride: int) -> None:
+    for y in range(len(states)):
+        for x in range(states.shape[1]):
+            target[uint64(y * stride + x)] = float32(states[y, x]) - centre
 
 
 @helper
-def _add(source: Floats, target: Floats, count: int) -> None:
-    for i in range(count):
-        target[i] += source[i]
+def _add(source: Floats, stride: int, count: int, target: Floats, left: int) -> None:
+    for y in range(len(target)):
+        for x in range(count):
+            target[y, uint64(left + x)] += source[uint64(y * stride + x)]
 
 
 @kernel
 def statistics(images: Floats, filters: Floats, bias: Floats, centre: Floats) -> Floats:
     """Sums of p * patch and, in the last column, of p = sigmoid(up + bias) - centre.
 
-    Returns partial sums (tasks, F rounded up to ROWS, C*K*K + 1) for the caller to add up.
+    Returns partial sums (tasks, F rounded up to a block, C*K*K + 1) for the caller to add up.
     """
     count, width = len(images), images.shape[3]
     maps, size = len(filters), filters.shape[2]
     height, inner = images.shape[2] - size + 1, width - size + 1
-    weights = _pack(filters.reshape(maps, -1))
-    bands, band_rows = _bands(height, width)
-    out = np.empty((count * bands, len(weights) * ROWS, weights.shape[1] + 1), float32)
+    weights = _pack(filters.reshape(maps, -1), _BLOCK)
+    bands, band_rows = _bands(height, 2 * width)
+    out = np.zeros((count * bands, len(weights) * _BLOCK, weights.shape[1] + 1), float32)
     for task in prange(count * bands):
         n, top = _place(task, bands, band_rows)
         rows = min(band_rows, height - top)
@@ -248,19 +278,20 @@ def statistics(images: Floats, filters: Floats, bias: Floats, centre: Floats) ->
                 real[y * width + x] = 1
         for block in range(len(weights)):
             _correlate(source, offsets, weights[block], logits)
-            sums = out[task, block * ROWS : (block + 1) * ROWS]
-            for m in range(ROWS):
-                f = min(block * ROWS + m, maps - 1)
-                sums[m, -1] = _activate(logits[m], bias[f], centre[f], real)
-            _cross(logits, source, offsets, sums)
+            for f in range(block * _BLOCK, min((block + 1) * _BLOCK, maps)):
+                out[task, f, -1] = _activate(logits[f % _BLOCK], bias[f], centre[f], real)
+                if f % ROWS == ROWS - 1 or f == maps - 1:
+                    first = f - f % ROWS
+                    _cross(logits[first % _BLOCK :], source, offsets, out[task, first:])
     return out
 
 
 @helper
 def _activate(logits: Floats, bias: np.float32, centre: np.float32, real: Floats) -> np.float32:
     """Turn logits into centred probabilities in place, and return their sum."""
+    use_full_width()
     mass = float32(0)
     for p in range(logits.size):
-        logits[p] = (_sigmoid(logits[p] + bias) - centre) * real[p]
+        logits[p] = (sigmoid(logits[p] + bias) - centre) * real[p]
         mass += logits[p]
     return mass

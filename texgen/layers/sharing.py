@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 import torch
 from torch import Tensor
 
+from texgen.layers.draws import per_map
 from texgen.runtime import uniform_like
 
 Size = tuple[int, int]
@@ -34,10 +35,10 @@ class Sharing(ABC):
 
     def logits(self, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
         """`bias` is (F,), or (F, h, w) where it varies over the image."""
-        return self.up(x, weight).add_(bias if bias.ndim == 3 else bias[:, None, None])
+        return self.up(x, weight).add_(per_map(bias))
 
     def draw(self, x: Tensor, weight: Tensor, bias: Tensor, generator: torch.Generator) -> Tensor:
-        """Bool hidden maps, each unit on with probability sigmoid(logit)."""
+        """Ones and zeros in any dtype, each unit on with probability sigmoid(logit)."""
         probability = self.logits(x, weight, bias).sigmoid_()
         return uniform_like(probability, generator) < probability
 

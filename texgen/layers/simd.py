@@ -41,6 +41,12 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(builder.gep(data, [args[1]]), _IR_VECTOR.as_pointer())
 
 
+def _broadcast(builder: Any, value: Any) -> Any:
+    empty = ir.VectorType(value.type, LANES)(ir.Undefined)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """`array.flat[index : index + LANES]` of a contiguous float32 array."""
@@ -66,8 +72,7 @@ def splat(_: Any, value: Any) -> Any:
     """`value` in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_IR_VECTOR(ir.Undefined), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return _broadcast(builder, args[0])
 
     return _vector(types.float32), emit
 
@@ -95,6 +100,41 @@ def total(_: Any, value: Any) -> Any:
         return builder.call(reduce, [ir.FloatType()(0), args[0]], fastmath=("reassoc",))
 
     return types.float32(_vector), emit
+
+
+@intrinsic
+def look_up(_: Any, table: Any, starts: Any, places: Any) -> Any:
+    """`table[int(starts) + int(places)]` lane by lane, and 0 where `places` is negative."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        whole, zero = ir.VectorType(ir.IntType(32), LANES), _IR_VECTOR(None)
+        index = builder.add(builder.fptosi(args[1], whole), builder.fptosi(args[2], whole))
+        # llvmlite has no `gep` for a vector of indices.
+        wide = ir.VectorType(ir.IntType(64), LANES)
+        base = _broadcast(builder, builder.ptrtoint(data, wide.element))
+        distance = builder.shl(builder.sext(index, wide), wide([2] * LANES))
+        addresses = builder.inttoptr(builder.add(base, distance), ir.VectorType(data.type, LANES))
+        wanted = builder.fcmp_ordered(">=", args[2], zero)
+        kind = ir.FunctionType(
+            _IR_VECTOR, [addresses.type, ir.IntType(32), wanted.type, _IR_VECTOR]
+        )
+        name = f"llvm.masked.gather.v{LANES}f32.v{LANES}p0"
+        gather = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(gather, [addresses, ir.IntType(32)(4), wanted, zero])
+
+    return _vector(table, _vector, _vector), emit
+
+
+@intrinsic
+def use_full_width(_: Any) -> Any:
+    """Let the calling function's plain loops fill a vector. LLVM stops at 256 bits by itself."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        # llvmlite's own `add` refuses any attribute that it does not know.
+        set.add(builder.function.attributes, f'"prefer-vector-width"="{32 * LANES}"')
+
+    return types.void(), emit
 
 
 @intrinsic

@@ -15,6 +15,7 @@ from torch.nn.grad import conv2d_weight
 
 from texgen.layers import tiled_kernels
 from texgen.layers.compiling import arrays, compilable
+from texgen.layers.draws import bernoulli
 from texgen.layers.sharing import Sharing, Size
 from texgen.layers.simd import LANES
 
@@ -129,6 +130,9 @@ class CompiledTiledSharing(BatchedTiledSharing):
         out = x.new_empty(len(x), *self.grid((x.shape[2], x.shape[3])), *banks.shape[:2])
         tiled_kernels.up(*arrays(self._pad(x), banks), np.array(self.starts), out.numpy())
         return out.flatten(3).movedim(3, 1)
+
+    def draw(self, x: Tensor, weight: Tensor, bias: Tensor, generator: torch.Generator) -> Tensor:
+        return bernoulli(self.up(x, weight), bias, generator, 1, tuned=True)
 
     def down(self, hidden: Tensor, weight: Tensor, size: Size) -> Tensor:
         fits = hidden.shape[1:] == (len(weight), *self.grid(size))

@@ -13,7 +13,7 @@ from texgen.config import compose, options
 from texgen.data.example import Example
 from texgen.data.patches import centre, random_patches
 from texgen.learning.trainer import Callback, Trainer
-from texgen.models import EnergyModel, Model
+from texgen.models import ChainModel, Model
 from texgen.runtime import seeded
 from texgen.tasks.evaluation import Evaluation, pooled
 
@@ -27,7 +27,7 @@ class ProgressBar(Callback):
         self.bar = tqdm(
             desc="training",
             initial=learner.step,
-            total=learner.recipe.steps,
+            total=learner.steps,
             smoothing=0,
             mininterval=0.5,
         )
@@ -55,6 +55,8 @@ class Board(Callback):
     def on_report(self, trainer: Trainer, figures: dict[str, float]) -> None:
         for name, value in figures.items():
             self.writer.add_scalar(f"train/{name}", value, trainer.learner.step)
+        for name, picture in trainer.learner.pictures().items():
+            self.writer.add_image(f"train/{name}", picture, trainer.learner.step)
 
     def on_validation(self, trainer: Trainer, results: dict[str, Evaluation]) -> None:
         step = trainer.learner.step
@@ -88,7 +90,7 @@ class Board(Callback):
             "real_above_samples": comparison(self.examples, results),
             "hole_fill_truth": _stack(holes),
         }
-        filters = model.filter_bank() if isinstance(model, EnergyModel) else None
+        filters = model.filter_bank() if isinstance(model, ChainModel) else None
         if filters is not None:
             pictures["filters"] = filter_sheet(filters)
         for name, picture in pictures.items():

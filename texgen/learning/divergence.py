@@ -1,5 +1,6 @@
 """Contrastive divergence: plain (CD-k), persistent (PCD) and with fast weights (FPCD)."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,8 +9,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from texgen import distributed
 from texgen.data.patches import centre, random_patches
 from texgen.errors import TexgenError
+from texgen.learning.base import Learning
 from texgen.learning.optimizers import make_optimizer
 from texgen.learning.recipe import Recipe
 from texgen.models import EnergyModel
@@ -18,11 +21,14 @@ from texgen.samplers import Sampler, State
 from texgen.tasks.growth import from_noise
 
 
-class Learner:
+class Learner(Learning):
     """Lowers the free energy of patches of the `examples` (C, H, W), and raises that of samples.
 
-    There is one example, and one set of chains, for each of the model's textures.
+    There is one example, and one set of chains, for each of the model's textures. A model of one
+    texture learns all the examples as that one.
     """
+
+    model: EnergyModel
 
     def __init__(
         self,
@@ -39,19 +45,25 @@ class Learner:
         self.fast = {
             n: torch.zeros_like(p) for n, p in self.learnt.items() if recipe.rule == "fpcd"
         }
-        self.step = 0
+        self.step, self.steps = 0, recipe.steps
+        self.batch_size = distributed.share(recipe.batch_size)
 
         # The faded rim of a chain would bias its statistics, so chains run larger than patches.
         self.margin = model.rim if recipe.inner else 0
         self.patch_size = self._patch_size()
         side = self.patch_size + 2 * self.margin
-        blank = examples[0].new_zeros(recipe.batch_size, model.channels, side, side)
-        self.chains = [State(recipe.chain_noise * noise_like(blank, generator)) for _ in examples]
+        blank = examples[0].new_zeros(self.batch_size, model.channels, side, side)
+        self.chains = [
+            State(recipe.chain_noise * noise_like(blank, generator)) for _ in range(model.textures)
+        ]
+
+    def _room(self) -> int:
+        """The side of the largest patch."""
+        return min(side for example in self.examples for side in example.shape[1:])
 
     def _patch_size(self) -> int:
         wanted, reach = self.recipe.patch_size, self.model.reach
-        room = min(side for example in self.examples for side in example.shape[1:])
-        room -= 2 * self.margin if self.recipe.rule == "cd" else 0
+        room = self._room() - (2 * self.margin if self.recipe.rule == "cd" else 0)
         size = min(reach + 63 if isinstance(wanted, str) else wanted, room)
         if size < reach:
             limit = "trainer.patch_size" if size < room else "The training part is too small: it"
@@ -63,9 +75,8 @@ class Learner:
 
     @torch.no_grad()
     def update(self) -> dict[str, Tensor]:
-        """One step of the optimiser. Returns what the sampler reports."""
         self.optimizer.zero_grad()
-        for texture in range(len(self.examples)):
+        for texture in range(self.model.textures):
             model = self.model.given(texture)
             with self._fast_weights():
                 info = self._draw(model, texture)
@@ -73,8 +84,10 @@ class Learner:
             for name, positive in model.gradients(self.data).items():
                 parameter, slope = self.learnt[name], positive - negative[name]
                 parameter.grad = slope if parameter.grad is None else parameter.grad + slope
+        distributed.average([parameter.grad for parameter in self.learnt.values()])
         self._descend()
         self.model.adapt(self.data, self.negatives)
+        distributed.average(list(self.model.buffers()))
         self.model.constrain()
         self.step += 1
         return info
@@ -91,20 +104,26 @@ class Learner:
         for _ in range(recipe.sweeps):
             chains, info = self.sampler.step(model, chains, self.generator)
         self.chains[texture] = chains
-        self.negatives = centre(chains.x, self.patch_size).contiguous()
+        self.negatives = centre(chains.x, self.patch_size).clone()
         return info
 
     def _patches(self, texture: int, size: int) -> Tensor:
-        return random_patches(self.examples[texture], self.recipe.batch_size, size, self.generator)
+        count, examples = self.batch_size, self.examples
+        if len(examples) == self.model.textures:
+            return random_patches(examples[texture], count, size, self.generator)
+        first = self.step * self.recipe.batch_size + distributed.rank() * count
+        turns = range(first, first + count)
+        picked = [examples[turn % len(examples)] for turn in turns]
+        return torch.cat([random_patches(one, 1, size, self.generator) for one in picked])
 
     def _restart(self, model: EnergyModel, chains: State) -> None:
         """Start one chain afresh now and then, so that learning meets the model's false modes."""
-        every = self.recipe.restart_every
-        if every is None or self.step % every:
+        every = (self.recipe.restart_every or 0) * distributed.size()  # as often for each chain
+        if not every or self.step % every:
             return
         sampler = replace(self.sampler, burn_in=self.recipe.restart_sweeps, steps=1, temperature=1)
         fresh = from_noise(model, sampler, chains._replace(x=chains.x[:1]), self.generator)
-        chains.x[self.step // every % self.recipe.batch_size] = fresh.x[0]
+        chains.x[self.step // every % self.batch_size] = fresh.x[0]
 
     @contextmanager
     def _fast_weights(self) -> Iterator[None]:
@@ -136,10 +155,14 @@ class Learner:
             change = self.learnt[name] - before[name]
             fast.mul_(1 - recipe.fast_decay).add_(change, alpha=recipe.fast_rate / rate)
 
+    def validation_steps(self) -> set[int]:
+        """Closer together towards the end, where the best weights are. A short run has fewer."""
+        count = min(self.recipe.validations, math.ceil(self.steps / 100))
+        return {round(self.steps * (1 - (i / count) ** 2)) for i in range(count)}
+
     @torch.no_grad()
     def diagnostics(self) -> dict[str, float]:
-        """Figures about the last batch. Unlike `update`, this waits for the device."""
-        model = self.model.given(len(self.examples) - 1)
+        model = self.model.given(self.model.textures - 1)
         gap = model.free_energy(self.data) - model.free_energy(self.negatives)
         figures: dict[str, Tensor | float] = {
             "free_energy_gap": gap.mean() / self.patch_size**2,
@@ -152,18 +175,14 @@ class Learner:
 
     def state_dict(self) -> dict[str, Any]:
         return {
-            "step": self.step,
-            "model": self.model.state_dict(),
+            **super().state_dict(),
             "optimizer": self.optimizer.state_dict(),
             "fast": self.fast,
             "chains": [list(chains) for chains in self.chains],
-            "generator": self.generator.get_state(),
-            "device": self.generator.device.type,
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.step = state["step"]
-        self.model.load_state_dict(state["model"])
+        super().load_state_dict(state)
         self.optimizer.load_state_dict(state["optimizer"])
         device = self.examples[0].device
         self.fast = {name: fast.to(device) for name, fast in state["fast"].items()}
@@ -171,5 +190,3 @@ class Learner:
             State(x.to(device), None if tuning is None else tuning.to(device))
             for x, tuning in state["chains"]
         ]
-        if state["device"] == device.type:  # CPU and CUDA generators keep different states
-            self.generator.set_state(state["generator"])

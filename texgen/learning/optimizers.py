@@ -33,6 +33,31 @@ class FilterAdam(torch.optim.Optimizer):
                 parameter.addcdiv_(state["mean"], spread, value=-group["lr"])
 
 
+class OrthogonalMomentum(torch.optim.Optimizer):
+    """Muon: momentum whose singular values are all set near 1, by Newton-Schulz steps.
+
+    torch's own takes matrices only, and works in bfloat16, which most CPUs do slowly.
+    """
+
+    def __init__(self, filters: Iterable[torch.Tensor]) -> None:
+        super().__init__(filters, {"lr": 0.0})
+
+    @torch.no_grad()
+    def step(self) -> None:  # type: ignore[override]
+        filters, rate = self.param_groups[0]["params"], self.param_groups[0]["lr"]
+        slopes = torch.stack([weight.grad.flatten(1) for weight in filters])
+        mean = self.state[filters[0]].setdefault("mean", torch.zeros_like(slopes))
+        x = slopes.lerp(mean.lerp_(slopes, 0.1), 0.9)
+        x /= torch.linalg.matrix_norm(x, keepdim=True) + 1e-12
+        for _ in range(5):
+            gram = x @ x.mT
+            x = torch.baddbmm(
+                x, gram.baddbmm(gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445
+            )
+        for weight, change in zip(filters, x, strict=True):
+            weight.mul_(1 - 0.02 * rate).sub_(change.view(weight.shape), alpha=rate)
+
+
 def make_optimizer(model: EnergyModel, recipe: Recipe) -> torch.optim.Optimizer:
     """One group for each parameter, with its name and its full learning rate, `base_lr`."""
     learnt = {name: p for name, p in model.named_parameters() if p.requires_grad}

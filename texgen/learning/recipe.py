@@ -1,8 +1,11 @@
 """The `trainer` config."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from texgen.errors import TexgenError, choice, flag, integer, number, positive
+from texgen.errors import TexgenError, checked_keys, choice, flag, integer, number, positive
+
+RULES = ("pcd", "cd", "fpcd")
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,10 @@ class Recipe:
     validation_samples: int = 16
     select: dict[str, float] | None = None
     swd_limit: float = 0.06
+    layers: dict[str, dict[str, Any]] | None = None
 
     def __post_init__(self) -> None:
-        choice("trainer.rule", self.rule, ("pcd", "cd", "fpcd"))
+        choice("trainer.rule", self.rule, RULES)
         choice("trainer.optimizer", self.optimizer, ("adam", "sgd"))
         for key in ("steps", "batch_size", "sweeps", "restart_sweeps", "validation_samples"):
             integer(f"trainer.{key}", getattr(self, key))
@@ -56,6 +60,18 @@ class Recipe:
                 number(f"trainer.{key}.{name}", weight)
         for score in self.select or {}:
             choice("score in trainer.select", score, ("tss", "swd", "mssim", "ncc"))
+
+    def for_layer(self, place: str) -> Self:
+        """The recipe of a deep model's `first`, `middle` or `top` layer."""
+        layers = self.layers or {}
+        if not (isinstance(layers, dict) and all(isinstance(v, dict) for v in layers.values())):
+            raise TexgenError("trainer.layers must be of the form {first: {rule: cd}}.")
+        for name in layers:
+            choice("layer in trainer.layers", name, ("first", "middle", "top"))
+        changes = dict(layers.get(place, {}))
+        share = positive(f"trainer.layers.{place}.share", changes.pop("share", 1))
+        changes = checked_keys(f"trainer.layers.{place}", changes, Recipe)
+        return replace(self, **{"steps": max(1, round(share * self.steps)), **changes})
 
     def rate(self, step: int) -> float:
         """The share of `lr` at `step`: all of it, then falling to zero over the last `decay`."""

@@ -9,12 +9,10 @@ from typing import Any
 import torch
 
 from texgen.errors import TexgenError
-from texgen.learning.divergence import Learner
-from texgen.models import EnergyModel
+from texgen.learning.base import Learning
+from texgen.models import Model
 from texgen.samplers import Sampler
 from texgen.tasks.evaluation import Evaluation, Protocol, evaluate_each, pooled
-
-_REPORT_EVERY = 50
 
 
 class Callback:
@@ -24,39 +22,37 @@ class Callback:
         """After each update. Nothing here should wait for the device."""
 
     def on_report(self, trainer: "Trainer", figures: dict[str, float]) -> None:
-        """Every 50 updates, and before each validation, if the weights are finite."""
+        """Every few updates, and before each validation, if the weights are finite."""
 
     def on_validation(self, trainer: "Trainer", results: dict[str, Evaluation]) -> None:
         """After the weights were scored on the training part of each texture."""
 
 
 class Trainer:
-    """Runs a `Learner` to the end of its recipe. `chosen` is the model to keep."""
+    """Runs a `Learning` to its end. `chosen` is the model to keep."""
 
     def __init__(
         self,
-        learner: Learner,
-        sampler: Sampler,
+        learner: Learning,
+        sampler: Sampler | None,
         textures: dict[str, torch.Tensor],
         protocol: Protocol,
         seed: int,
     ) -> None:
         self.learner, self.sampler, self.textures, self.seed = learner, sampler, textures, seed
-        samples = learner.recipe.validation_samples
-        self.protocol = replace(protocol, samples=samples, frames=max(1, samples // 2), fills=1)
-        self.best: EnergyModel | None = None
+        self.protocol = protocol
+        self.best: Model | None = None
         self.merit = -math.inf
 
     @property
-    def chosen(self) -> EnergyModel:
+    def chosen(self) -> Model:
         return self.learner.model if self.best is None else self.best
 
     def run(self, callbacks: Sequence[Callback] = ()) -> None:
-        learner, recipe = self.learner, self.learner.recipe
-        checks = self._validation_steps()
-        while learner.step < recipe.steps:
+        learner, checks = self.learner, self.learner.validation_steps()
+        while not learner.done:
             info = learner.update()
-            if learner.step % _REPORT_EVERY == 0 or learner.step in checks | {recipe.steps}:
+            if learner.step % learner.report_every == 0 or learner.step in checks or learner.done:
                 figures = learner.diagnostics() | {key: float(v) for key, v in info.items()}
                 self.check_finite(*figures.values())
                 for callback in callbacks:
@@ -68,15 +64,11 @@ class Trainer:
             for callback in callbacks:
                 callback.on_step(self)
 
-    def _validation_steps(self) -> set[int]:
-        """Closer together towards the end, where the best weights are. A short run has fewer."""
-        steps = self.learner.recipe.steps
-        count = min(self.learner.recipe.validations, math.ceil(steps / 100))
-        return {round(steps * (1 - (i / count) ** 2)) for i in range(count)}
-
     def _validate(self) -> dict[str, Evaluation]:
         model, select = self.learner.model, self.learner.recipe.select
-        results = evaluate_each(model, self.sampler, self.textures, self.protocol, self.seed)
+        samples = self.learner.recipe.validation_samples
+        protocol = replace(self.protocol, samples=samples, frames=max(1, samples // 2), fills=1)
+        results = evaluate_each(model, self.sampler, self.textures, protocol, self.seed)
         scores = pooled(results)
         self.check_finite(*(score["mean"] for score in scores.values()))
         if select:

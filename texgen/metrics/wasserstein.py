@@ -28,6 +28,20 @@ def swd(
     return torch.cat(gaps).abs().mean(1)
 
 
+def swd_by_scale(
+    images: Tensor, reference: Tensor, generator: torch.Generator, scales: int, directions: int = 64
+) -> Tensor:
+    """The SWD (scales,) at full resolution, at half of it, and so on."""
+    distances = []
+    for _ in range(scales):
+        distances.append(swd(images, reference, generator, directions).mean())
+        images, reference = (
+            F.interpolate(x, scale_factor=0.5, mode="bicubic", antialias=True)
+            for x in (images, reference)
+        )
+    return torch.stack(distances)
+
+
 def _quantiles(images: Tensor, units: Tensor, count: int) -> Tensor:
     """(D, count): the projections' quantiles at the middles of `count` equal steps."""
     values = F.conv2d(images, units).transpose(0, 1).flatten(1).contiguous()

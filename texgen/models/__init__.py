@@ -3,9 +3,27 @@
 import importlib
 import pkgutil
 
-from texgen.models.base import EnergyModel, ExampleModel, LatentModel, Model, model_class
+from texgen.models.base import (
+    BlockModel,
+    ChainModel,
+    DirectModel,
+    EnergyModel,
+    ExampleModel,
+    LatentModel,
+    Model,
+    model_class,
+)
 
 for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")
 
-__all__ = ["EnergyModel", "ExampleModel", "LatentModel", "Model", "model_class"]
+__all__ = [
+    "BlockModel",
+    "ChainModel",
+    "DirectModel",
+    "EnergyModel",
+    "ExampleModel",
+    "LatentModel",
+    "Model",
+    "model_class",
+]

@@ -11,6 +11,8 @@ from torch import Tensor, nn
 
 from texgen.errors import choice
 
+Size = tuple[int, int]
+
 _MODELS: dict[str, type["Model"]] = {}
 
 
@@ -28,6 +30,9 @@ class Model(nn.Module, ABC):
     name: ClassVar[str]
     reach: int  # the side of the neighbourhood that the model sees at once
     textures = 1  # a model of several takes this as a setting
+    note: str | None = None  # what `for_example` chose, for the user
+    takes_holes = False  # whether its example may hold NaN, for pixels not to learn from
+    unlabelled = False  # whether it may learn several pictures as one texture
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         super().__init_subclass__()
@@ -56,19 +61,63 @@ class Model(nn.Module, ABC):
         return ", ".join(f"{key}={value}" for key, value in self.settings.items())
 
 
-class ExampleModel(Model):
-    """A model that copies from the example, and so needs neither learning nor a sampler."""
+class DirectModel(Model):
+    """A model that makes its pictures by itself, with no sampler."""
 
     @abstractmethod
     def fill(self, x: Tensor, hole: Tensor, generator: torch.Generator, periodic: bool) -> Tensor:
         """`x` with texture in `hole` (H, W), which may be everything; on a torus if `periodic`."""
 
 
-class EnergyModel(Model):
-    """A density proportional to exp(-free_energy(x))."""
+class ExampleModel(DirectModel):
+    """A model that copies from the example, and so needs no learning."""
+
+
+class ChainModel(Model):
+    """A model that a sampler runs as a Markov chain."""
 
     stride: int  # a shift by this many pixels maps the model onto itself
     rim: int  # pixels along each edge that feel the border; a multiple of `stride`
+    grows_by_turns = False  # down and then across, so that no step makes a new corner
+
+    @property
+    def seed_side(self) -> int:
+        """Where growth starts: a chain so small that it holds one grain only."""
+        return 2 * self.rim + self.reach + 12
+
+    @property
+    def pace(self) -> int:
+        """The pixels by which a sample grows at once."""
+        return max(2, self.stride)
+
+    def blank(self, count: int, size: Size) -> Tensor:
+        """States (count, C, *size) that say nothing about their neighbours."""
+        return next(iter(self.state_dict().values())).new_zeros(count, self.channels, *size)
+
+    def denoise(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Tensor:
+        """The picture to show for the state `x` of a chain."""
+        return x
+
+    @property
+    def driver(self) -> "ChainModel":
+        """The model whose chain makes new samples. In a deep model, it is the top layer."""
+        return self
+
+    def canvas(self, size: Size) -> Size:
+        """The size of the driver's chain for a picture of `size` that is clear of the rim."""
+        return size[0] + 2 * self.rim, size[1] + 2 * self.rim
+
+    def render(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Tensor:
+        """The picture to show for the state `x` of the driver's chain."""
+        return self.denoise(x, generator, temperature)
+
+    def filter_bank(self) -> Tensor | None:
+        """The filters (F, C, K, K) to draw, if the model has any."""
+        return None
+
+
+class EnergyModel(ChainModel):
+    """A density proportional to exp(-free_energy(x))."""
 
     @abstractmethod
     def free_energy(self, x: Tensor) -> Tensor:
@@ -102,25 +151,13 @@ class EnergyModel(Model):
     def constrain(self) -> None:
         """Put the parameters back into their allowed set, after an update."""
 
-    def denoise(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Tensor:
-        """The picture to show for the state `x` of a chain."""
-        return x
 
-    def filter_bank(self) -> Tensor | None:
-        """The filters (F, C, K, K) to draw, if the model has any."""
-        return None
-
-
-class LatentModel(EnergyModel):
-    """An energy model whose two conditionals can be sampled exactly.
+class BlockModel(ChainModel):
+    """A model that draws its hidden units given the pixels, and its pixels given those.
 
     At `temperature` T the joint density is proportional to exp(-energy / T). At 0 each draw
     becomes its mode. Only the model needs to know what `hidden` holds.
     """
-
-    @abstractmethod
-    def energy(self, x: Tensor, hidden: Any) -> Tensor:
-        """The joint energy (N,)."""
 
     @abstractmethod
     def sample_hidden(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Any:
@@ -148,3 +185,11 @@ class LatentModel(EnergyModel):
     def denoise(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Tensor:
         """The next conditional mean: a Gibbs step without the pixel noise."""
         return self.visible_mean(self.sample_hidden(x, generator, temperature), x)
+
+
+class LatentModel(EnergyModel, BlockModel):
+    """An energy model whose two conditionals can be sampled exactly."""
+
+    @abstractmethod
+    def energy(self, x: Tensor, hidden: Any) -> Tensor:
+        """The joint energy (N,)."""

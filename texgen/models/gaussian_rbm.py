@@ -10,8 +10,8 @@ from torch import Tensor, nn
 
 from texgen.errors import integer, positive
 from texgen.layers import Sharing
+from texgen.layers.draws import add_noise, per_map
 from texgen.models.base import LatentModel
-from texgen.runtime import noise_like
 
 
 class GaussianRBM(LatentModel):
@@ -49,7 +49,7 @@ class GaussianRBM(LatentModel):
 
     def _energy(self, x: Tensor, gain: Callable[[Tensor], Tensor]) -> Tensor:
         response, bias = self.sharing.up(x, self.weight), self.hidden_bias()
-        logits = response + (bias if bias.ndim == 3 else bias[:, None, None])
+        logits = response + per_map(bias)
         hidden = (self.centre[:, None, None] * response - gain(logits)).sum((1, 2, 3))
         return x.square().sum((1, 2, 3)) / (2 * self.gamma) + hidden
 
@@ -65,7 +65,7 @@ class GaussianRBM(LatentModel):
     def sample_hidden(
         self, x: Tensor, generator: torch.Generator, temperature: float = 1
     ) -> Tensor:
-        """Bool (N, F, h, w)."""
+        """Ones and zeros (N, F, h, w), in any dtype."""
         weight, bias = self.weight.data, self.hidden_bias()
         if temperature == 0:
             return self.sharing.threshold(x, weight, bias)
@@ -87,7 +87,7 @@ class GaussianRBM(LatentModel):
         free: Tensor | None = None,
     ) -> Tensor:
         spread = math.sqrt(self.gamma * temperature)
-        return self.visible_mean(hidden, x).add_(noise_like(x, generator), alpha=spread)
+        return add_noise(self.visible_mean(hidden, x), spread, generator, self.settings["tuned"])
 
     def filter_bank(self) -> Tensor:
         return self.weight.detach()

@@ -8,8 +8,11 @@ from texgen.models import Model
 from texgen.samplers.base import Sampler, State
 from texgen.samplers.gibbs import Deterministic, Gibbs
 from texgen.samplers.hmc import HMC
+from texgen.samplers.single_site import SingleSite
 
-SAMPLERS: dict[str, type[Sampler]] = {kind.name: kind for kind in (Gibbs, HMC, Deterministic)}
+SAMPLERS: dict[str, type[Sampler]] = {
+    kind.name: kind for kind in (Gibbs, HMC, Deterministic, SingleSite)
+}
 
 
 def make_sampler(model: Model, config: Mapping[str, Any]) -> Sampler | None:
@@ -24,4 +27,13 @@ def make_sampler(model: Model, config: Mapping[str, Any]) -> Sampler | None:
     return kind(**checked_keys("sampler", settings, kind))
 
 
-__all__ = ["HMC", "SAMPLERS", "Deterministic", "Gibbs", "Sampler", "State", "make_sampler"]
+__all__ = [
+    "HMC",
+    "SAMPLERS",
+    "Deterministic",
+    "Gibbs",
+    "Sampler",
+    "SingleSite",
+    "State",
+    "make_sampler",
+]

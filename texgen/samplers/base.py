@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from texgen.errors import flag, integer, number
-from texgen.models import EnergyModel
+from texgen.models import ChainModel
 
 Info = dict[str, Tensor]
 
@@ -31,7 +31,7 @@ class Sampler(ABC):
     """
 
     name: ClassVar[str]
-    needs: ClassVar[type[EnergyModel]]
+    needs: ClassVar[type[ChainModel]]
     stochastic: ClassVar[bool] = True
 
     burn_in: int = 300
@@ -65,7 +65,7 @@ class Sampler(ABC):
 
     def run(
         self,
-        model: EnergyModel,
+        model: ChainModel,
         state: State,
         generator: torch.Generator,
         steps: int,
@@ -79,7 +79,7 @@ class Sampler(ABC):
 
     def anneal(
         self,
-        model: EnergyModel,
+        model: ChainModel,
         state: State,
         generator: torch.Generator,
         steps: int,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from texgen.models import LatentModel
+from texgen.models import BlockModel
 from texgen.samplers.base import Info, Sampler, State
 
 
@@ -14,12 +14,12 @@ class Gibbs(Sampler):
     """Draw all hidden units given the pixels, then all pixels given the hidden units."""
 
     name = "gibbs"
-    needs = LatentModel
+    needs = BlockModel
 
     @torch.no_grad()
     def step(
         self,
-        model: LatentModel,
+        model: BlockModel,
         state: State,
         generator: torch.Generator,
         temperature: float = 1,
@@ -38,7 +38,7 @@ class Deterministic(Sampler):
     """
 
     name = "deterministic"
-    needs = LatentModel
+    needs = BlockModel
     stochastic = False
 
     steps: int = 50
@@ -50,7 +50,7 @@ class Deterministic(Sampler):
     @torch.no_grad()
     def step(
         self,
-        model: LatentModel,
+        model: BlockModel,
         state: State,
         generator: torch.Generator,
         temperature: float = 0,

@@ -13,12 +13,13 @@ from texgen.data.example import Example
 from texgen.data.patches import centre, random_patches
 from texgen.errors import choice, integer
 from texgen.models import Model
-from texgen.runtime import seeded
+from texgen.runtime import reproducible, seeded
 from texgen.samplers import Sampler
 from texgen.tasks.inpainting import inpaint
 from texgen.tasks.synthesis import synthesize
 
 _TSS_WINDOW = 19
+_LARGEST_TEST = 1024  # of a larger photo, the middle is enough to score by
 
 
 class Score(TypedDict):
@@ -59,11 +60,13 @@ class Evaluation:
     hole: Tensor
 
 
+@reproducible()
 def evaluate(
     model: Model, sampler: Sampler | None, texture: Tensor, protocol: Protocol, seed: int
 ) -> Evaluation:
     """Score `model` against the standardised `texture` (C, H, W)."""
     generator = seeded(seed, texture.device, "evaluation")
+    texture = centre(texture, *(min(side, _LARGEST_TEST) for side in texture.shape[1:]))
     size = (protocol.sample_size, protocol.sample_size)
     samples = synthesize(model, sampler, size, protocol.samples, generator)
     frames, hole = inpainting_frames(texture, protocol)

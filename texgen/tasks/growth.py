@@ -4,33 +4,31 @@ A large field of noise crystallises in many places at once, and the grains meet 
 seed gives one lattice. Only the strips along the front are swept, so time grows with area.
 """
 
+from itertools import cycle
+
 import torch
 
-from texgen.models import EnergyModel
+from texgen import progress
+from texgen.models import ChainModel
 from texgen.runtime import noise_like
 from texgen.samplers import Sampler, State
 
 Box = tuple[int, int, int, int]  # top, bottom, left, right
 
 
-def seed_inside(model: EnergyModel) -> int:
-    """The side of a seed without its rim: small enough to hold one grain only."""
-    return model.reach + 12
-
-
 def from_noise(
-    model: EnergyModel, sampler: Sampler, like: State, generator: torch.Generator
+    model: ChainModel, sampler: Sampler, like: State, generator: torch.Generator
 ) -> State:
     """New chains in the shape of `like`, with its tuning."""
     size = (like.x.shape[2], like.x.shape[3])
-    side = 2 * model.rim + seed_inside(model) if sampler.grow else max(size)
+    side = model.seed_side if sampler.grow else max(size)
     state = like._replace(x=noise_like(like.x[..., :side, :side], generator))
     state = sampler.anneal(model, state, generator, sampler.burn_in, sampler.temperature)
     return state if side >= max(size) else _grow(model, sampler, state, size, generator)
 
 
 def _grow(
-    model: EnergyModel,
+    model: ChainModel,
     sampler: Sampler,
     seed: State,
     size: tuple[int, int],
@@ -38,23 +36,26 @@ def _grow(
 ) -> State:
     """Chains (N, C, *size) with `seed` in the middle."""
     stride, (height, width) = model.stride, size
-    canvas = seed.x.new_zeros(*seed.x.shape[:2], *size)
+    canvas = model.blank(len(seed.x), size)
     top, left = (
         (a - b) // 2 // stride * stride for a, b in zip(size, seed.x.shape[2:], strict=True)
     )
     box = (top, top + seed.x.shape[2], left, left + seed.x.shape[3])
     canvas[..., box[0] : box[1], box[2] : box[3]] = seed.x
 
-    pace, state = max(2, stride), seed
+    pace, state = model.pace, seed
     sweeps = pace * sampler.growth_sweeps
+    turns = cycle([(pace, 0), (0, pace)] if model.grows_by_turns else [(pace, pace)])
+    bar = progress.bar("sampling", height * width - _area(box))
     while box != (0, height, 0, width):
-        old = box
+        old, (down, across) = box, next(turns)
         box = (
-            max(box[0] - pace, 0),
-            min(box[1] + pace, height),
-            max(box[2] - pace, 0),
-            min(box[3] + pace, width),
+            max(box[0] - down, 0),
+            min(box[1] + down, height),
+            max(box[2] - across, 0),
+            min(box[3] + across, width),
         )
+        bar.update(_area(box) - _area(old))
         for strip in _fronts(model, old, box):
             window = canvas[..., strip[0] : strip[1], strip[2] : strip[3]]
             free = _uncut(strip, box, model.rim, canvas.device)
@@ -62,11 +63,12 @@ def _grow(
                 model, state._replace(x=window), generator, sweeps, sampler.temperature, free
             )
             window.copy_(state.x)
+    bar.close()
     settle = max(1, sampler.steps // 4)
     return sampler.run(model, state._replace(x=canvas), generator, settle, sampler.temperature)
 
 
-def _fronts(model: EnergyModel, old: Box, box: Box) -> list[Box]:
+def _fronts(model: ChainModel, old: Box, box: Box) -> list[Box]:
     """Strips along the sides of `box` that moved, or all of it where that is less work."""
     top, bottom, left, right = box
     depth = 2 * model.rim + 2 * model.reach

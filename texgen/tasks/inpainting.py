@@ -7,8 +7,10 @@ from scipy import ndimage
 from torch import Tensor
 
 from texgen.data.analysis import local_mean
+from texgen.data.holes import surroundings
 from texgen.data.patches import resize
-from texgen.models import EnergyModel, ExampleModel, Model
+from texgen.models import ChainModel, DirectModel, Model
+from texgen.runtime import reproducible
 from texgen.samplers import Sampler, State
 from texgen.tasks.chains import batches, show
 
@@ -18,6 +20,7 @@ _PIXELS_PER_SWEEP = 1.5
 
 
 @torch.no_grad()
+@reproducible()
 def inpaint(
     model: Model,
     sampler: Sampler | None,
@@ -45,23 +48,14 @@ def inpaint(
         gain = ((energy + _PRIOR_PIXELS * contrast**2) / ((~hole).sum() + _PRIOR_PIXELS)).sqrt()
 
         x, unknown = _rescaled(detail / gain, hole, zoom)
-        if isinstance(model, ExampleModel):
+        if isinstance(model, DirectModel):
             x = model.fill(x, unknown, generator, periodic=False)
         else:
-            assert isinstance(model, EnergyModel) and sampler is not None
+            assert isinstance(model, ChainModel) and sampler is not None
             x = _fill(model, sampler, x, unknown, generator)
         fill = resize(x, (hole.shape[0], hole.shape[1])) * gain + level
         window.copy_(torch.where(hole, fill, window))
     return out
-
-
-def surroundings(hole: Tensor, margin: int) -> tuple[slice, slice]:
-    """The rows and columns within `margin` of the hole's bounding box."""
-    rows, columns = (hole.any(dim).nonzero()[:, 0].tolist() for dim in (1, 0))
-    return (
-        slice(max(rows[0] - margin, 0), rows[-1] + margin + 1),
-        slice(max(columns[0] - margin, 0), columns[-1] + margin + 1),
-    )
 
 
 def _rescaled(x: Tensor, hole: Tensor, zoom: float) -> tuple[Tensor, Tensor]:
@@ -73,7 +67,7 @@ def _rescaled(x: Tensor, hole: Tensor, zoom: float) -> tuple[Tensor, Tensor]:
 
 
 def _fill(
-    model: EnergyModel,
+    model: ChainModel,
     sampler: Sampler,
     x: Tensor,
     hole: Tensor,

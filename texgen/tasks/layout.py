@@ -5,15 +5,17 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texgen.data.patches import centre
-from texgen.models import EnergyModel
+from texgen.models import ChainModel
+from texgen.runtime import reproducible
 from texgen.samplers import Sampler, State
 from texgen.tasks.chains import show
 from texgen.tasks.synthesis import synthesize
 
 
 @torch.no_grad()
+@reproducible()
 def synthesize_layout(
-    model: EnergyModel, sampler: Sampler, labels: Tensor, count: int, generator: torch.Generator
+    model: ChainModel, sampler: Sampler, labels: Tensor, count: int, generator: torch.Generator
 ) -> Tensor:
     """(count, C, H, W). Each texture grows as one lattice; then they settle against each other."""
     padded = F.pad(labels[None].float(), [model.rim] * 4, "replicate")[0].long()

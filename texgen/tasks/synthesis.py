@@ -4,16 +4,18 @@ import torch
 from torch import Tensor
 
 from texgen.data.patches import centre, wrap
-from texgen.models import EnergyModel, ExampleModel, Model
+from texgen.models import ChainModel, DirectModel, Model
+from texgen.runtime import reproducible
 from texgen.samplers import Sampler, State
 from texgen.tasks.chains import batches, show
-from texgen.tasks.growth import from_noise, seed_inside
+from texgen.tasks.growth import from_noise
 from texgen.tasks.tiling import fold, room_to_fold
 
 _HEALING_SWEEPS = 10
 
 
 @torch.no_grad()
+@reproducible()
 def synthesize(
     model: Model,
     sampler: Sampler | None,
@@ -26,26 +28,34 @@ def synthesize(
     like = next(iter(model.state_dict().values()))
     out = like.new_zeros(count, model.channels, *size)
     for part in batches(count, size[0] * size[1]):
-        if isinstance(model, ExampleModel):
+        if isinstance(model, DirectModel):
             everything = torch.ones(size, dtype=torch.bool, device=out.device)
             out[part] = model.fill(out[part], everything, generator, tileable)
         else:
-            assert isinstance(model, EnergyModel) and sampler is not None
+            assert isinstance(model, ChainModel) and sampler is not None
             out[part] = (_tile if tileable else _sample)(model, sampler, out[part], generator)
     return out
 
 
+def burn_in(model: ChainModel, sampler: Sampler, like: Tensor, generator: torch.Generator) -> State:
+    """Chains of the model's driver, for pictures like `like` (N, C, H, W).
+
+    A chain fades towards its border, so it runs on a larger canvas.
+    """
+    driver = model.driver
+    canvas = [max(side, driver.seed_side) for side in model.canvas((like.shape[2], like.shape[3]))]
+    empty = like.new_empty(len(like), driver.channels, *canvas)
+    return from_noise(driver, sampler, State(empty), generator)
+
+
 def _sample(
-    model: EnergyModel, sampler: Sampler, like: Tensor, generator: torch.Generator
+    model: ChainModel, sampler: Sampler, like: Tensor, generator: torch.Generator
 ) -> Tensor:
-    """A chain fades towards its border, so it runs on a larger canvas and is cropped."""
-    height, width = like.shape[2:]
-    canvas = [max(side, seed_inside(model)) + 2 * model.rim for side in (height, width)]
-    state = from_noise(model, sampler, State(like.new_empty(*like.shape[:2], *canvas)), generator)
-    return centre(show(model, sampler, state, generator), height, width)
+    state = burn_in(model, sampler, like, generator)
+    return centre(show(model, sampler, state, generator, driven=True), *like.shape[2:])
 
 
-def _tile(model: EnergyModel, sampler: Sampler, like: Tensor, generator: torch.Generator) -> Tensor:
+def _tile(model: ChainModel, sampler: Sampler, like: Tensor, generator: torch.Generator) -> Tensor:
     """Fold a larger sample onto a torus, then let the model heal the joins."""
     size = (like.shape[2], like.shape[3])
     larger = like.new_empty(*like.shape[:2], *room_to_fold(size, model.reach))

@@ -1,0 +1,17 @@
+# @package _global_
+# Non-contiguous PT-MLE filters. docs/models.md lists the overrides for the other variants.
+defaults:
+  - /paper/versteegen
+  - override /model: mgrf_filters
+  - _self_
+
+model:
+  levels: 16
+sampler:
+  steps: 600  # about 300 sweeps in all, for a sample of 180
+trainer:
+  selectors: [gld, sparse_filters]
+  rounds: 8
+  criterion: l1
+  steps: 200
+  filter_lr: 0.1  # not stated

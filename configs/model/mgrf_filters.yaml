@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - /family/mgrf
+  - _self_
+
+trainer:
+  selectors: [gld, sparse_filters]

@@ -1,0 +1,238 @@
+"""A coarse-to-fine stack of convolutional random fields, for photographs."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from texgen import progress
+from texgen.data.analysis import correlation_length
+from texgen.data.lattice import find_waves
+from texgen.data.patches import enlarge, halve_known
+from texgen.errors import TexgenError, flag, integer, number
+from texgen.models.base import DirectModel, Size
+from texgen.models.gaussian_field import GaussianField
+from texgen.models.level import Level, Steer
+from texgen.models.marginal import Marginal
+from texgen.runtime import noise_like
+
+# A lattice needs a long sight. With one, an irregular picture would be learnt by heart.
+_LATTICE_DILATIONS, _LAYOUT_DILATIONS, _DETAIL_DILATIONS = (1, 2, 4, 2, 1), (1, 2, 1, 1), (1, 1, 1)
+_LAYOUT_SIDE, _SMALLEST_SIDE = 96, 16  # of the example at the coarsest level
+_WAVELENGTHS = 4, 16  # at the coarsest level, in pixels
+_REGULAR_SHARE = 0.1  # of the variance, in sharp waves
+_LEAST_STEERED = 8  # pixels a side; fewer have no spectrum to speak of
+_LAYOUT_ANGLE, _LAYOUT_CHURN = 1.4, 0.6
+
+Window = tuple[int, int, int, int]  # top, bottom, left, right
+
+
+class Pyramid(DirectModel, name="pyramid"):
+    """With x_l the picture halved l times, and L = levels - 1:
+
+        p(x) = p(x_L) prod_l p(x_l - enlarge(x_(l+1)) | x_(l+1))
+
+    Each factor is a `Level`. The coarsest starts from a `GaussianField`, which also steers it.
+    All work on the example's principal colours, with the faint ones raised.
+    """
+
+    takes_holes = True
+    to_colours: Tensor
+    from_colours: Tensor
+
+    def __init__(
+        self,
+        channels: int = 1,
+        levels: int = 4,
+        regular: bool = True,
+        width: int = 48,
+        layout_sweeps: int = 60,
+        detail_sweeps: int = 8,
+        context_noise: float = 0.2,
+    ) -> None:
+        super().__init__(
+            integer("channels", channels),
+            levels=integer("model.levels (or auto)", levels, 1, 9),
+            regular=flag("model.regular (or auto)", regular),
+            width=integer("model.width", width),
+            layout_sweeps=integer("model.layout_sweeps", layout_sweeps),
+            detail_sweeps=integer("model.detail_sweeps", detail_sweeps),
+            context_noise=number("model.context_noise", context_noise, 0),
+        )
+        details = [Level(channels, width, _DETAIL_DILATIONS, True) for _ in range(levels - 1)]
+        layout = Level(channels, width, _LATTICE_DILATIONS if regular else _LAYOUT_DILATIONS, False)
+        self.levels: Any = nn.ModuleList([*details, layout])
+        self.field, self.marginal = GaussianField(channels), Marginal(channels)
+        self.top, self.regular = levels - 1, regular
+        self.reach = (layout.rim // 2) << self.top
+        self.register_buffer("to_colours", torch.eye(channels))
+        self.register_buffer("from_colours", torch.eye(channels))
+
+    @classmethod
+    @torch.no_grad()
+    def for_example(cls, example: Tensor, generator: torch.Generator, **settings: Any) -> Self:
+        """NaN marks the pixels of `example` that are not to be learnt from."""
+        known = example[0].isfinite()
+        example = example.nan_to_num()
+        levels, regular, pattern = _measure_pattern(example, known)
+        for key, found in (("levels", levels), ("regular", regular)):
+            settings[key] = found if settings.get(key, "auto") == "auto" else settings[key]
+        model = cls(len(example), **settings).to(example.device)
+        model.note = (
+            f"{pattern}: {model.top + 1} level(s), with the layout at 1/{2**model.top} scale."
+        )
+        if min(known.shape) >> model.top < _SMALLEST_SIDE:
+            raise TexgenError(
+                f"The picture is too small for {model.top + 1} levels. Lower model.levels."
+            )
+        pixels = example[:, known]
+        variances, axes = torch.linalg.eigh(pixels @ pixels.T)
+        shares = (variances / variances.max()).clamp(min=1e-8)
+        model.to_colours.copy_((axes * shares**-0.25).T)
+        model.from_colours.copy_(axes * shares**0.25)
+
+        x, seen = _recolour(example[None], model.to_colours), known[None, None]
+        model.marginal.fit(x[0][:, known])
+        for level in model.levels:
+            level.randomise(generator)
+            own, inner = x, seen
+            if level is not model.levels[-1]:
+                x, seen = halve_known(x, seen)
+                own = own[..., : 2 * x.shape[2], : 2 * x.shape[3]]
+                own = own - enlarge(x, (own.shape[2], own.shape[3]))
+                inner = F.interpolate(seen.to(x), scale_factor=2) > 0
+            if not inner.any():
+                raise TexgenError("Too little of the picture is left to learn from. Show more.")
+            values = own[0][:, inner[0, 0]]
+            level.scale.copy_(values.square().mean().sqrt().clamp(min=1e-3))
+            level.marginal.fit(values / level.scale)
+        model.field.fit(x[0] / model.levels[-1].scale, seen[0, 0])
+        return model
+
+    def encode(self, x: Tensor) -> Tensor:
+        """Pictures (N, C, H, W) in the levels' colours."""
+        return _recolour(x, self.to_colours)
+
+    def context(self, coarse: Tensor, size: Size, depth: int, generator: torch.Generator) -> Tensor:
+        """`coarse` enlarged for level `depth`, with noise that teaches the level to mend it."""
+        spread = self.settings["context_noise"] * self.levels[depth].scale
+        return enlarge(torch.addcmul(coarse, noise_like(coarse, generator), spread), size)
+
+    @torch.no_grad()
+    def fill(self, x: Tensor, hole: Tensor, generator: torch.Generator, periodic: bool) -> Tensor:
+        size = (x.shape[2], x.shape[3])
+        if periodic:
+            windows = [(0, -(-size[0] >> d), 0, -(-size[1] >> d)) for d in range(self.top + 1)]
+        else:
+            windows = self._windows(hole)
+        truths = [] if hole.all() else self._known_levels(x, hole)
+        areas = [(w[1] - w[0]) * (w[3] - w[2]) for w in windows]
+        work = sum(area * self._sweeps(depth) for depth, area in enumerate(areas))
+        # Only a whole, large sample is sure to hold a fair share of everything.
+        made, fair = x[..., :0, :0], not truths and min(size) >= 2 * self.reach
+        with progress.bar("sampling", work) as bar:
+            for depth in range(self.top, -1, -1):
+                window = windows[depth]
+                if not periodic and depth < self.top:
+                    made = _crop(made, tuple(edge // 2 for edge in window), windows[depth + 1])
+                truth = [_crop(part, window) for part in truths[depth]] if truths else None
+                shape = (window[1] - window[0], window[3] - window[2])
+                made = self._make(depth, made, shape, truth, fair, generator, bar.update)
+        made = _crop(made, (0, size[0], 0, size[1]), windows[0])
+        made = _recolour(self.marginal.steer(made) if fair else made, self.from_colours)
+        return torch.where(hole, made, x)
+
+    def _sweeps(self, depth: int) -> int:
+        return self.settings["layout_sweeps" if depth == self.top else "detail_sweeps"]
+
+    def _windows(self, hole: Tensor) -> list[Window]:
+        """At each level, the part to work on: the hole, and a margin that hides the wrap."""
+        rows, columns = (hole.any(dim).nonzero()[[0, -1], 0].tolist() for dim in (1, 0))
+        windows = []
+        for depth, level in enumerate(self.levels):
+            (top, bottom), (left, right) = (
+                (((first >> depth) - level.rim) & -2, ((last >> depth) + level.rim + 2) & -2)
+                for first, last in (rows, columns)
+            )
+            windows.append((top, bottom, left, right))
+        return windows
+
+    def _known_levels(self, x: Tensor, hole: Tensor) -> list[tuple[Tensor, Tensor]]:
+        """At each level, the picture and where it is known."""
+        pad = [0, -x.shape[3] % (1 << self.top), 0, -x.shape[2] % (1 << self.top)]
+        known = F.pad(~hole, pad)[None, None]
+        levels = [(F.pad(self.encode(x.masked_fill(hole, 0)), pad), known)]
+        for _ in range(self.top):
+            levels.append(halve_known(*levels[-1]))
+        return levels
+
+    def _make(
+        self,
+        depth: int,
+        coarse: Tensor,
+        size: Size,
+        truth: list[Tensor] | None,
+        fair: bool,
+        generator: torch.Generator,
+        done: Callable[[int], object],
+    ) -> Tensor:
+        """Level `depth` on a torus of `size`, given the `coarse` one and any known pixels."""
+        level, sweeps, count = self.levels[depth], self._sweeps(depth), len(coarse)
+        z = noise_like(coarse.new_empty(count, self.channels, *size), generator)
+        given = (
+            z.new_zeros(count, 1, *size) if truth is None else truth[1].to(z).expand_as(z[:, :1])
+        )
+        base, start, churn = z.new_zeros(()), math.pi / 2, 0.0
+        steers: list[Steer] = [level.marginal.steer] if fair else []
+        if depth < self.top:
+            base = self.context(coarse, size, depth, generator)
+            given = torch.cat([given, base], 1)
+        else:
+            churn = _LAYOUT_CHURN
+        if depth == self.top and truth is None:
+            layout, start = self.field.layout(count, size, generator), _LAYOUT_ANGLE
+            z = math.cos(start) * layout.sample(generator) + math.sin(start) * z
+            if min(size) >= _LEAST_STEERED:
+                steers.insert(0, layout.steer)
+        clamped = None if truth is None else (truth[0] - base) / level.scale
+        angles = [start * (1 - i / sweeps) ** 1.2 for i in range(sweeps + 1)]
+        z = level.anneal(z, given, clamped, angles, churn, generator, done, steers)
+        return z.mul_(level.scale).add_(base)
+
+
+def _recolour(x: Tensor, matrix: Tensor) -> Tensor:
+    return (matrix @ x.flatten(2)).view(x.shape)
+
+
+def _crop(x: Tensor, window: tuple[int, ...], held: Window = (0, 0, 0, 0)) -> Tensor:
+    """The `window` of an image whose first pixel is at the corner of `held`; zeros beyond it."""
+    top, bottom = (edge - held[0] for edge in window[:2])
+    left, right = (edge - held[2] for edge in window[2:])
+    return F.pad(x, (-left, right - x.shape[3], -top, bottom - x.shape[2]))
+
+
+def _measure_pattern(example: Tensor, known: Tensor) -> tuple[int, bool, str]:
+    """The levels that it takes to span the pattern, whether that is regular, and a description."""
+    side = min(known.shape)
+    top = min(8, max(0, math.floor(math.log2(side / _LAYOUT_SIDE))))
+    x, seen, strongest = example[None], known[None, None], []
+    for depth in range(top + 1):
+        if depth in (top, max(0, top - 2), 0):
+            waves = find_waves(x[0], seen[0, 0], 8)
+            shares = waves.variances() / example[:, known].var()
+            if shares.sum() > _REGULAR_SHARE:
+                strongest.append((float(shares[0]), 2**depth / float(waves.frequencies[0].norm())))
+        if depth < top:
+            x, seen = halve_known(x, seen)
+    if strongest:
+        length = max(strongest)[1]
+        pattern = f"The pattern is regular, with its strongest wave {length:.0f} pixels long"
+        top += length / 2**top > _WAVELENGTHS[1] and side >> top >= _LAYOUT_SIDE
+        top = min(top, 8, max(0, math.floor(math.log2(length / _WAVELENGTHS[0]))))
+    else:
+        length = 2**top * correlation_length(x[0])
+        pattern = f"The pattern is irregular, with features about {length:.0f} pixels across"
+    return top + 1, bool(strongest), pattern
