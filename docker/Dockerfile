@@ -4,12 +4,14 @@ FROM python:3.11-slim
 COPY pyproject.toml README.md /src/
 COPY configs /src/configs
 COPY texgen /src/texgen
-RUN pip install --no-cache-dir /src \
+RUN pip install --no-cache-dir "/src[experiments,joblib]" \
     && useradd --create-home texgen \
     && install -d -o texgen /work /work/outputs /data
 
 # The caches are in /tmp so that `--user` can name any user.
-ENV TEXGEN_DATA=/data TEXGEN_CACHE=/tmp/texgen NUMBA_CACHE_DIR=/tmp/numba USER=texgen
+ENV TEXGEN_DATA=/data TEXGEN_CACHE=/tmp/texgen NUMBA_CACHE_DIR=/tmp/numba \
+    MPLCONFIGDIR=/tmp/matplotlib USER=texgen \
+    NVIDIA_VISIBLE_DEVICES=all NVIDIA_DRIVER_CAPABILITIES=compute,utility
 USER texgen
 WORKDIR /work
 EXPOSE 6006

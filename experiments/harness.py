@@ -17,6 +17,7 @@ import torch
 
 import texgen
 from texgen import checkpoint, run_folder
+from texgen.cli import quote_path
 from texgen.config import as_overrides, compose
 from texgen.data.images import Picture, write_picture
 from texgen.files import atomic_write, write_text
@@ -42,7 +43,7 @@ class Run:
 
     @property
     def key(self) -> str:
-        return f"{self.texture.strip('[]').replace(',', '+')}/seed{self.seed}"
+        return f"{Path(self.texture).name.strip('[]').replace(',', '+')}/seed{self.seed}"
 
     @property
     def folder(self) -> Path:
@@ -60,9 +61,10 @@ class Run:
         return texgen.load(self.folder, "auto")
 
     def train(self) -> Record:
-        choices = {"texture": self.texture, "seed": self.seed, "progress": False, "overwrite": True}
+        choices = {"seed": self.seed, "progress": False, "overwrite": True, **self.overrides}
+        config = compose([quote_path(f"texture={self.texture}"), *as_overrides(choices)])
         start = time.perf_counter()
-        scores = run_folder.train(compose(as_overrides({**choices, **self.overrides})), self.folder)
+        scores = run_folder.train(config, self.folder)
         seconds = time.perf_counter() - start
         model = texgen.load(self.folder / checkpoint.NAME, "auto")
         variants = {}
@@ -118,6 +120,16 @@ def complete(runs: Iterable[Run], arguments: argparse.Namespace) -> None:
             print(f"{run.group} {run.key}  {means}  {record['seconds']:.0f} s", flush=True)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def measure(name: str, cases: Mapping[str, Callable[[], Record]], force: bool = False) -> bool:
+    """Compute the cases that have no stored result, and say whether there were any."""
+    todo = [key for key in cases if force or key not in stored(name)]
+    print(f"{len(todo)} case(s) to do", flush=True)
+    for key in todo:
+        store(name, {key: cases[key]() | {"on": machine()}})
+        print(name, key, str(stored(name)[key])[:150], flush=True)
+    return bool(todo)
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

@@ -1,12 +1,11 @@
 """Write docs/results.md from experiments/results.md.in and the stored results."""
 
-from collections.abc import Iterable, Sequence
 from pathlib import Path
-from statistics import fmean
 from string import Template
 
-from experiments import harness
+from experiments import harness, report_speed, report_studies
 from experiments.harness import Record, stored
+from experiments.markdown import cell, table
 from experiments.rows import BENCHMARK, PUBLISHED, REGULAR
 from texgen.files import write_text
 
@@ -16,6 +15,9 @@ LABELS = {
     "cgrbm/averaged": "cGRBM, default, mean of 50 sweeps",
     "gao_roth": "cGRBM, `gao_roth`",
     "gao_roth/deterministic": "cGRBM, `gao_roth`, Algorithm 1",
+    "tssdbn": "TssDBN, 2 layers",
+    "tssrbm": "TssRBM",
+    "tgdbn": "TGDBN, 2 layers",
     "tm": "Tm",
     "tmpot": "TmPoT",
     "multi_tm": "Multi-Tm",
@@ -27,11 +29,6 @@ LABELS = {
 }
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-
-
 def records(group: str, texture: str) -> list[Record]:
     """One for each seed. A model of several textures has the same record for them all."""
     return [r for key, r in stored(group).items() if texture in key.split("/")[0].split("+")]
@@ -41,10 +38,6 @@ def by_seed(row: str, metric: str, texture: str) -> list[float]:
     group, _, variant = row.partition("/")
     found = [r["variants"][variant] if variant else r["scores"] for r in records(group, texture)]
     return [s.get(f"{metric}/{texture}", s[metric])["mean"] for s in found if metric in s]
-
-
-def cell(values: Sequence[float], digits: int = 3) -> str:
-    return f"{fmean(values):.{digits}f}" if values else "not run"
 
 
 def scores(metric: str) -> str:
@@ -92,14 +85,6 @@ def regular() -> str:
     return table(header, rows)
 
 
-def speed() -> str:
-    rows = [
-        [name, f"{r['plain']:.0f}", f"{r['tuned']:.0f}", f"{r['plain'] / r['tuned']:.1f}", r["on"]]
-        for name, r in stored("speed").items()
-    ]
-    return table(["", "Plain, ms", "Tuned, ms", "Ratio", "On"], rows)
-
-
 def large_samples() -> str:
     kinds = ("sample", "tileable", "not_tileable")
     rows = [
@@ -143,7 +128,13 @@ def samplers() -> str:
 
 
 def page() -> str:
-    sections = (seeds, times, regular, speed, large_samples, iterations, samplers)
+    sections = (
+        *(seeds, times, regular, large_samples, iterations, samplers),
+        *(report_speed.speed, report_speed.nesting_times, report_speed.others),
+        *(report_speed.processes, report_speed.large_photos),
+        *(report_studies.depth, report_studies.unlabelled, report_studies.photographs),
+        *(report_studies.families, report_studies.filter_variants),
+    )
     parts = {section.__name__: section() for section in sections}
     parts |= {metric: scores(metric) for metric in ("tss", "swd", "mssim", "ncc")}
     parts |= {name: cell([value]) for name, value in stored("hidden_covariance").items()}

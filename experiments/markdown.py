@@ -1,0 +1,17 @@
+"""The pieces of a table."""
+
+from collections.abc import Iterable, Sequence
+from statistics import fmean
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def cell(values: Sequence[float], digits: int = 3) -> str:
+    return f"{fmean(values):.{digits}f}" if values else "not run"
+
+
+def listed(values: Iterable[float], digits: int = 3) -> str:
+    return ", ".join(f"{value:.{digits}f}" for value in values)

@@ -1,0 +1,73 @@
+"""The tables of times."""
+
+from experiments.harness import Record, stored
+from experiments.markdown import listed, table
+
+
+def _loop(times: Record | None) -> list[str]:
+    if times is None:
+        return [""] * 4
+    plain, tuned, limit = (times[key] for key in ("plain", "tuned", "limit"))
+    return [
+        f"{plain:.1f}",
+        f"{tuned:.1f}",
+        f"**{plain / tuned:.1f}**",
+        f"{limit:.1f}" if limit else "",
+    ]
+
+
+def speed() -> str:
+    rows = [
+        [
+            name,
+            *_loop(r.get("update")),
+            *_loop(r["sweep"]),
+            f"{r['growth']:.0f}",
+            f"{r['gigabytes']:.1f}",
+        ]
+        for name, r in stored("speed").items()
+        if "sweep" in r
+    ]
+    parts = ("tuned", "ratio", "limit")
+    return table(["", "Update, plain", *parts, "Sweep, plain", *parts, "Growth", "GB"], rows)
+
+
+def nesting_times() -> str:
+    rows = [
+        [name, f"{r['seconds']:.1f}", f"{r['gigabytes']:.1f}"]
+        for name, r in stored("speed").items()
+        if "seconds" in r
+    ]
+    return table(["Nesting", "Seconds", "GB"], rows)
+
+
+def others() -> str:
+    labels = {
+        "learnergy": 'learnergy\'s `GaussianConvRBM`: a CD-1 update the size of "cGRBM, paper"',
+        "fill": "texgen: a 54x54 hole in a 76x76 frame, by Algorithm 1 with the cGRBM loaded",
+        "resynthesizer": "resynthesizer: the same hole",
+    }
+    times = stored("speed").get("others", {})
+    return table(
+        ["", "ms"], [[text, f"{times[k]:.0f}"] for k, text in labels.items() if k in times]
+    )
+
+
+def processes() -> str:
+    rows = [
+        [count, f"{r['seconds']:.0f}", *(listed([r[score]]) for score in ("tss", "mssim", "swd"))]
+        for count, r in stored("processes").items()
+    ]
+    return table(["Processes", "Seconds", "TSS", "MSSIM", "SWD"], rows)
+
+
+def large_photos() -> str:
+    rows = []
+    for key, r in stored("large_photos").items():
+        kind, side, *hole = key.split()
+        seconds = f"{r['seconds']:.1f}"
+        if kind == "tile":
+            rows.append([f"A tile of {side}", seconds, f"{r['gigabytes']:.1f}", f"{r['seam']:.0%}"])
+        else:
+            rows.append([f"A hole of {hole[0]} in a picture of {side}", seconds, "", ""])
+    return table(["", "Seconds", "GB", "Rank of the join"], rows)

@@ -1,0 +1,92 @@
+"""The tables of the deep networks, the random fields and the photographs."""
+
+from experiments import depth as depth_study
+from experiments import fields
+from experiments.harness import Record, stored
+from experiments.markdown import cell, listed, table
+from experiments.rows import EIGHT
+
+_LAGS = (1, 10, 50, 200)
+_METHODS = {
+    "pyramid": "**Pyramid**",
+    "cgrbm": "cGRBM",
+    "portilla_simoncelli": "Portilla-Simoncelli",
+    "quilting": "Quilting",
+}
+
+
+def depth() -> str:
+    results, rows = stored("depth"), []
+    for network in depth_study.NETWORKS:
+        found = [results.get(f"{texture}/{network}") for texture in depth_study.TEXTURES]
+        mixing = results.get(f"D103/{network}", {}).get("mixing")
+        lags = listed((mixing[lag] for lag in _LAGS), 2) if mixing else "not run"
+        rows.append([network, *(listed(r["swd"]) if r else "not run" for r in found), lags])
+    return table(["Rules, from the bottom", *depth_study.TEXTURES, f"R{_LAGS} on D103"], rows)
+
+
+def unlabelled() -> str:
+    labels = {"tssdbn": "TssDBN, 3 layers", "tssrbm": "TssRBM, 128 filters"}
+    rows = [
+        [
+            labels[name],
+            *(r["counts"][texture] for texture in EIGHT),
+            sum(map(bool, r["counts"].values())),
+            cell([r["swd"]]),
+            cell([r["seconds"]], 0),
+        ]
+        for name, r in stored("unlabelled").items()
+    ]
+    return table(["", *EIGHT, "Textures shown", "SWD to the nearest", "Seconds"], rows)
+
+
+def _found(study: str, variant: str, textures: tuple[str, ...]) -> list[Record]:
+    results = stored(f"field_{study}")
+    return [results[key] for texture in textures if (key := f"{texture}/{variant}") in results]
+
+
+def _field_rows(study: str, variants: list[str], groups: list[tuple[str, ...]]) -> list[list[str]]:
+    everything, rows = sum(groups, ()), []
+    for variant in variants:
+        cells = []
+        for textures in [*groups, everything]:
+            found = _found(study, variant, textures)
+            swd, js = (
+                [scale * r[key] for r in found] for key, scale in (("swd", 1), ("divergence", 1000))
+            )
+            cells.append(f"{cell(swd)}, {cell(js, 1)}")
+        pairs = zip(*(_found(study, v, everything) for v in (variant, variants[0])), strict=False)
+        wins = sum(own["divergence"] < base["divergence"] for own, base in pairs)
+        seconds = cell([r["seconds"] for r in _found(study, variant, everything)], 0)
+        rows.append([variant, *cells, "" if variant == variants[0] else str(wins), seconds])
+    return rows
+
+
+def families() -> str:
+    rows = _field_rows("families", list(fields.FAMILIES), list(fields.CLASSES.values()))
+    return table(["", *fields.CLASSES, "All 25", "Ahead of GLC2", "Seconds"], rows)
+
+
+def filter_variants() -> str:
+    rows = _field_rows("filters", list(fields.FILTERS), [EIGHT[:4], EIGHT[4:]])
+    return table(["", "Regular four", "Other four", "All 8", "Ahead of GLD", "Seconds"], rows)
+
+
+def photographs() -> str:
+    rows = []
+    for name in stored("photos_pyramid"):
+        for method, label in _METHODS.items():
+            if r := stored(f"photos_{method}").get(name):
+                photo = f"{name.removesuffix('.png')}, {r['side']}" if method == "pyramid" else ""
+                seconds = listed((r["training"], r["sampling"]), 0)
+                rows.append(
+                    [
+                        photo,
+                        label,
+                        listed(r["swd"]),
+                        cell(r["swd"]),
+                        listed(r["copying"], 2),
+                        seconds,
+                    ]
+                )
+    return table(["Photo", "", "SWD at 1, 1/2, 1/4, 1/8", "Mean", "Copying", "Seconds"], rows)
