@@ -5,19 +5,29 @@ from functools import partial
 
 import torch
 
+import texgen
 from experiments import harness
 from experiments.harness import Record
-from experiments.showcase import model_of
 from experiments.timing import alone, peak_gigabytes
 from texgen import progress
 from texgen.data.images import read_picture
+from texgen.data.textures import find_texture
 
 SIDES = (1024, 2048, 4096)
 FILLS = ((1024, 64), (4096, 64), (4096, 256))  # the sides of the picture and of its hole
 
 
+def _model() -> texgen.TextureModel:
+    """A pyramid of the built-in brick, tinted so that it has three channels to carry."""
+    path = harness.OUTPUTS / "tinted_brick.pt"
+    if not path.exists():
+        tinted = find_texture("brick") ** torch.tensor([0.6, 1.3, 1.8])[:, None, None]
+        texgen.fit(tinted, overrides={"trainer.steps": 250}).save(path)
+    return texgen.load(path, "auto")
+
+
 def _tile(side: int) -> Record:
-    model, start = model_of("brick"), time.perf_counter()
+    model, start = _model(), time.perf_counter()
     with progress.shown(True):
         tile = model.synthesize(side, tileable=True)[0].cpu()
     result = {"seconds": time.perf_counter() - start, "gigabytes": peak_gigabytes()}
@@ -28,7 +38,7 @@ def _tile(side: int) -> Record:
 
 
 def _fill(side: int, hole: int) -> Record:
-    model = model_of("brick")
+    model = _model()
     picture = read_picture(harness.OUTPUTS / f"tile_{side}.png").pixels[None]
     mask = torch.zeros(side, side, dtype=torch.bool)
     mask[400 : 400 + hole, 400 : 400 + hole] = True
@@ -39,6 +49,7 @@ def _fill(side: int, hole: int) -> Record:
 
 def main() -> None:
     force = harness.forced(__doc__)
+    _model()
     cases = {f"tile {side}": partial(alone, partial(_tile, side)) for side in SIDES}
     cases |= {f"fill {a} {b}": partial(alone, partial(_fill, a, b)) for a, b in FILLS}
     harness.measure("large_photos", cases, force)

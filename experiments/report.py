@@ -133,7 +133,7 @@ def page() -> str:
         *(report_speed.speed, report_speed.nesting_times, report_speed.others),
         *(report_speed.processes, report_speed.large_photos),
         *(report_studies.depth, report_studies.unlabelled, report_studies.photographs),
-        *(report_studies.families, report_studies.filter_variants),
+        *(report_studies.families, report_studies.filter_variants, report_studies.irregular),
     )
     parts = {section.__name__: section() for section in sections}
     parts |= {metric: scores(metric) for metric in ("tss", "swd", "mssim", "ncc")}

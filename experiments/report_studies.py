@@ -2,6 +2,7 @@
 
 from experiments import depth as depth_study
 from experiments import fields
+from experiments import irregular as irregular_study
 from experiments.harness import Record, stored
 from experiments.markdown import cell, listed, table
 from experiments.rows import EIGHT
@@ -70,6 +71,20 @@ def families() -> str:
 def filter_variants() -> str:
     rows = _field_rows("filters", list(fields.FILTERS), [EIGHT[:4], EIGHT[4:]])
     return table(["", "Regular four", "Other four", "All 8", "Ahead of GLD", "Seconds"], rows)
+
+
+def irregular() -> str:
+    def swds(group: str) -> list[str]:
+        found = {key.split("/")[0]: r["scores"] for key, r in stored(group).items()}
+        return [listed([found[t]["swd"]["mean"]]) if t in found else "not run" for t in textures]
+
+    textures = irregular_study.TEXTURES
+    rows = [[f"`{model}`", *swds(f"irregular_{model}")] for model in irregular_study.MODELS]
+    for record in stored("multi_tm").values():
+        rows.append(
+            ["`multi_tm`", *(listed([record["scores"][f"swd/{t}"]["mean"]]) for t in textures)]
+        )
+    return table(["", *textures], rows)
 
 
 def photographs() -> str:

@@ -17,7 +17,7 @@ def _torn(name: str) -> tuple[Tensor, Tensor]:
     return find_texture(name).masked_fill(hole, 1), hole
 
 
-def model_of(name: str) -> texgen.TextureModel:
+def _model(name: str) -> texgen.TextureModel:
     """The default pyramid, learnt from the pixels around the hole. It is trained only once."""
     path = harness.OUTPUTS / f"showcase_{name}.pt"
     if not path.exists():
@@ -29,7 +29,7 @@ def model_of(name: str) -> texgen.TextureModel:
 def main() -> None:
     rows = {}
     for name in PHOTOS:
-        model, (picture, hole) = model_of(name), _torn(name)
+        model, (picture, hole) = _model(name), _torn(name)
         rows[name] = [picture, model.inpaint(picture[None], hole)[0], model.synthesize(512)[0]]
     columns = ["Example, with a hole", "Mended", "New sample"]
     write_sheet(harness.FIGURES / "showcase.jpg", columns, rows, 256)

@@ -10,7 +10,7 @@ from experiments import harness
 from experiments.harness import Record, Run
 from experiments.rows import EIGHT
 from experiments.sheets import write_sheet
-from texgen import metrics
+from texgen import metrics, tasks
 from texgen.data.example import load_example
 from texgen.runtime import seeded
 
@@ -21,6 +21,7 @@ MODELS: dict[str, dict[str, Any]] = {
         "model": "tssrbm",
         "model.filters": 128,
         "dataset.size": None,
+        "sampler.temperature": 1,
         "trainer.steps": 3000,
         "trainer.batch_size": 8,
         "trainer.patch_size": 55,
@@ -35,14 +36,14 @@ def _measure(name: str) -> Record:
     start = time.perf_counter()
     run.train()
     seconds, model = time.perf_counter() - start, run.model()
-    pictures = model.synthesize(120, _SAMPLES).cpu()
-    samples = model.scalings[EIGHT[0]].standardise(pictures)
+    generator = seeded(0, model.device)
+    samples = tasks.synthesize(model.core, model.sampler(), (120, 120), _SAMPLES, generator).cpu()
     tests = [load_example(texture, size=None).test[None] for texture in EIGHT]
     distances = torch.tensor(
         [[metrics.swd(x[None], test, seeded(0), 32).mean() for test in tests] for x in samples]
     )
     least, nearest = distances.min(1)
-    ordered = pictures[nearest.argsort(stable=True)].split(8)
+    ordered = (0.5 + 0.2 * samples)[nearest.argsort(stable=True)].split(8)
     rows = {" " * i: list(row) for i, row in enumerate(ordered)}
     write_sheet(harness.FIGURES / f"unlabelled_{name}.jpg", [""] * 8, rows, 120)
     counts = {texture: int((nearest == i).sum()) for i, texture in enumerate(EIGHT)}

@@ -205,6 +205,17 @@ def test_mending_in_one_step_never_sees_the_hole(command, model):
     assert (dark == light).all() and (dark[~HOLE] == RGB[~HOLE]).all() and dark[HOLE].std() > 0
 
 
+def test_a_large_photo_is_mended_from_what_lies_near_the_hole(command):
+    mask = np.pad(HOLE, ((0, 0), (0, 1520)))
+    Image.fromarray(mask).save("hole.png")
+    for name, far in (("grey", np.dstack([GREY] * 3)), ("colour", RGB)):
+        Image.fromarray(np.hstack([np.dstack([GREY] * 3)] * 19 + [far])).save(f"{name}.png")
+        command(
+            "inpaint", f"image={name}.png", "mask=hole.png", f"out={name}.bmp", "trainer.steps=1"
+        )
+    assert (np.array(Image.open("grey.bmp")) == np.array(Image.open("colour.bmp")))[mask].all()
+
+
 def test_an_empty_mask_returns_the_image_with_a_note(command):
     Image.fromarray(RGB).save("a.png")
     Image.fromarray(0 * GREY).save("empty.png")

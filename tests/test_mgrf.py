@@ -64,6 +64,15 @@ def test_histograms_follow_the_definitions(kind, generator):
     assert cliques.counts(picture[None], where)[0, :5].tolist() == [0, 0, *expected[2:5]]
 
 
+@pytest.mark.parametrize(
+    "parts",
+    [("gld", (O,)), ("glc", (O, O)), ("bp", (O, (0, 10**9))), ("filter", (O,), (torch.nan,), 4)],
+)
+def test_a_feature_that_would_mislead_the_kernels_is_refused(parts):
+    with pytest.raises(TexgenError, match="malformed"):
+        Feature(*parts)
+
+
 def test_filter_bins_span_the_possible_range(generator):
     for _ in range(20):
         taps = torch.randn(9, generator=generator)

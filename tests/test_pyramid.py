@@ -18,7 +18,7 @@ from texgen.models import level as level_module
 from texgen.models.gaussian_field import GaussianField
 from texgen.models.level import Level
 from texgen.models.marginal import Marginal
-from texgen.models.pyramid import Pyramid
+from texgen.models.pyramid import Pyramid, _spread_misfit
 from texgen.runtime import seeded
 
 CLOTH = weave(256, pitch=16)
@@ -70,6 +70,13 @@ def test_a_fill_continues_the_lattice(pyramid):
         )
         > 0.7
     )
+
+
+def test_a_misfit_is_carried_over_the_edge_of_a_hole_and_fades():
+    known = F.pad(torch.zeros(1, 1, 20, 20), [10] * 4, value=1)
+    row = _spread_misfit(torch.where(known > 0, 2.0, 99), known)[0, 0, 20]
+    assert_close(row[5:11], torch.full((6,), 2.0), atol=0.15, rtol=0)
+    assert (row[10:20].diff() <= 0).all() and row[19] == 0
 
 
 def test_the_work_of_a_fill_follows_the_holes_and_not_the_picture(pyramid, monkeypatch):

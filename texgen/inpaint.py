@@ -23,19 +23,15 @@ def run(config: Config) -> None:
 
     model = _given_model(config)
     if hole.any():
+        view = mending.view(hole) if model is None else (slice(None), slice(None))
+        pixels, clear = picture.pixels.clone(), picture.transparent()[view]
+        part, gap = pixels[:, *view], hole[view]
         if model is None:
-            model = mending.learn_around(
-                picture, hole, config["new_model"] or "pyramid", _learning(config)
-            )
-        mended = model.inpaint(
-            picture.pixels[None],
-            hole,
-            config["seed"],
-            zoom=config["zoom"],
-            ignore=picture.transparent(),
-            **cli.task_options(config, model),
-        )
-        result = replace(result, pixels=mended[0])
+            name = config["new_model"] or "pyramid"
+            model = texgen.fit(part, name, overrides=_learning(config), mask=gap | clear)
+        options = cli.task_options(config, model) | {"zoom": config["zoom"], "ignore": clear}
+        part.copy_(model.inpaint(part[None], gap, config["seed"], **options)[0])
+        result = replace(result, pixels=pixels)
     else:
         print("The mask is empty, so there was nothing to fill. The image is written as it is.")
     write_picture(out, result)
@@ -58,7 +54,7 @@ def _given_model(config: Config) -> "texgen.TextureModel | None":
 
 def _learning(config: Config) -> Config:
     """The overrides for a model that is learnt on the spot."""
-    changes = {key: config[key] for key in ("seed", "device", "progress")}
+    changes = {key: config[key] for key in ("seed", "device", "progress")} | {"dataset.holdout": 0}
     for group in ("trainer", "sampler"):
         for key, value in cli.given(config[group]).items():
             changes[group if key == "name" else f"{group}.{key}"] = value

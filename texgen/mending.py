@@ -1,17 +1,13 @@
-"""Mending a picture file: finding its hole, learning from the rest, and keeping all else."""
+"""What mending a picture file needs besides a model: its hole, its alpha, and where to look."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import torch
 from torch import Tensor
 
-from texgen.api import fit
-from texgen.data.holes import surroundings
+from texgen.data.holes import Region, surroundings
 from texgen.data.images import Picture
 from texgen.errors import TexgenError
-from texgen.texture_model import TextureModel
 
 _LEAST_VIEW = 1024  # pixels a side around the hole to learn from, where the picture has them
 
@@ -48,16 +44,12 @@ def with_opaque_hole(picture: Picture, hole: Tensor, whole: bool) -> Picture:
     return replace(picture, alpha=torch.where(raised, picture.alpha.max(), picture.alpha))
 
 
-def learn_around(
-    picture: Picture, hole: Tensor, model: str, overrides: Mapping[str, Any]
-) -> TextureModel:
-    """A model of the texture near the hole. A large photo may hold other things further off."""
-    extents = [part.stop - part.start for part in surroundings(hole, 0)]
-    side = max(_LEAST_VIEW, 2 * max(extents))
-    view = []
-    for part, whole in zip(surroundings(hole, 0), hole.shape, strict=True):
-        first = max(0, min((part.start + part.stop - side) // 2, whole - side))
-        view.append(slice(first, first + side))
-    unseen = (hole | picture.transparent())[*view]
-    settings = {"dataset.holdout": 0, **overrides}
-    return fit(picture.pixels[:, *view], model, overrides=settings, mask=unseen)
+def view(hole: Tensor) -> Region:
+    """The part of a photo to learn from. Further from the hole, it may hold other things."""
+    box = surroundings(hole, 0)
+    side = max(_LEAST_VIEW, *(2 * (part.stop - part.start) for part in box))
+    top, left = (
+        max(0, min((part.start + part.stop - side) // 2, whole - side))
+        for part, whole in zip(box, hole.shape, strict=True)
+    )
+    return slice(top, top + side), slice(left, left + side)

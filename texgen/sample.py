@@ -22,14 +22,14 @@ def run(config: Config) -> None:
         check_output(path, overwrite, model.core.channels, longest_side=longest)
     like = model.scalings.get(config["texture"]) or next(iter(model.scalings.values()))
     bits = min(like.bits, most_bits(out))
-    # A profile is for greys or for colours, and a grey picture stored as RGB loses its channels.
-    profile = bytes.fromhex(like.profile or "")
-    fits = profile[16:20] == (b"GRAY" if model.core.channels == 1 else b"RGB ")
+    profile = bytes.fromhex(like.profile) if like.profile else None
+    # Grey that was stored as RGB is learnt as grey, but its profile needs the three channels.
+    channels = 3 if profile and profile[16:20] == b"RGB " else model.core.channels
     images = model.synthesize(
         size, count, config["seed"], config["tileable"], **cli.task_options(config, model)
     )
     for path, image in zip(paths, images, strict=True):
-        write_picture(path, Picture(image, None, bits, profile if fits else None))
+        write_picture(path, Picture(image.expand(channels, -1, -1), None, bits, profile))
         print(f"Wrote {path}")
 
 

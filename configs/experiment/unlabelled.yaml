@@ -9,10 +9,15 @@ model:
   layers: 3
   filters: 96
   upper_filters: 256
+sampler:
+  temperature: 1  # any colder, and the most regular textures take over
+  growth_sweeps: 10
 trainer:
-  steps: 5000
+  steps: 6000
+  sweeps: 3
+  restart_every: 100
   batch_size: 8
   validations: 0
   layers:
-    first: {share: 0.5}
-    middle: {share: 0.5}
+    first: {share: 0.4, sweeps: 1}
+    middle: {share: 0.4, sweeps: 1}

@@ -13,7 +13,7 @@ neighbours: false    # start with the two nearest co-occurrences, besides the hi
 distance: 40         # the most between two pixels of a clique
 criterion: js        # js (Jensen-Shannon divergence) or l1
 locality: 3          # a candidate's error is divided by this plus its span; null: it is not
-stop: count          # or validation: revert to the round that scored best
+stop: count          # or validation: revert to the round that scored best on held-out pixels
 held_out: 0.33       # the share of columns, on the right, that validation keeps for itself
 patience: 4          # rounds with no better validation score that end a selector
 steps: 100           # sweeps in a run of controllable simulated annealing

@@ -40,15 +40,17 @@ class Feature:
 
     def __post_init__(self) -> None:
         choice("kind of feature", self.kind, KINDS)
+        # A checkpoint may hold anything, and the kernels check no bounds.
         order = len(self.offsets)
-        fits = {"gld": order == 2, "filter": len(self.taps) == order and self.bins > 0}
-        if not (0 < order == len(set(self.offsets)) and fits.get(self.kind, order < 17)):
-            raise TexgenError(f"This feature is malformed: {self}.")
+        filters = len(self.taps) == order and 0 < self.bins <= 256 and np.isfinite(self.taps).all()
+        fits = {"glc": order <= 4, "gld": order == 2, "bp": order <= 17, "filter": filters}
+        if not (0 < order == len(set(self.offsets)) and fits[self.kind] and self.span <= 256):
+            raise TexgenError(f"This feature is malformed: {self.kind} at {self.offsets}.")
 
     @classmethod
     def from_plain(cls, values: dict[str, Any]) -> "Feature":
         offsets = tuple((int(y), int(x)) for y, x in values["offsets"])
-        return cls(values["kind"], offsets, tuple(values["taps"]), values["bins"])
+        return cls(values["kind"], offsets, tuple(values["taps"]), int(values["bins"]))
 
     @cached_property
     def span(self) -> int:

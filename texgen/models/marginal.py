@@ -45,3 +45,10 @@ class Marginal(nn.Module):
             shift = (x - found.gather(2, below)).mul_(slope.gather(2, below))
             rows += shift.add_(change.gather(2, below)).view(rows.shape)
         return z
+
+    def steer_within(self, places: Tensor, z: Tensor, angle: float) -> Tensor:
+        """`steer` for the pixels at the flat indices `places` alone."""
+        flat = z.flatten(2)
+        if len(places):
+            flat[..., places] = self.steer(flat[:, :, None, places], angle)[:, :, 0]
+        return flat.view(z.shape)

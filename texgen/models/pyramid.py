@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import torch
@@ -9,9 +10,8 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texgen import progress
-from texgen.data.analysis import correlation_length
-from texgen.data.lattice import find_waves
 from texgen.data.patches import enlarge, halve_known
+from texgen.data.scale import measure_pattern
 from texgen.errors import TexgenError, flag, integer, number
 from texgen.models.base import DirectModel, Size
 from texgen.models.gaussian_field import GaussianField
@@ -21,9 +21,8 @@ from texgen.runtime import noise_like
 
 # A lattice needs a long sight. With one, an irregular picture would be learnt by heart.
 _LATTICE_DILATIONS, _LAYOUT_DILATIONS, _DETAIL_DILATIONS = (1, 2, 4, 2, 1), (1, 2, 1, 1), (1, 1, 1)
-_LAYOUT_SIDE, _SMALLEST_SIDE = 96, 16  # of the example at the coarsest level
-_WAVELENGTHS = 4, 16  # at the coarsest level, in pixels
-_REGULAR_SHARE = 0.1  # of the variance, in sharp waves
+_SMALLEST_SIDE = 16  # of the example at the coarsest level
+_FILL_CHURN, _FAIR_HOLE = 0.3, 256  # the hole in pixels of the coarsest level
 _LEAST_STEERED = 8  # pixels a side; fewer have no spectrum to speak of
 _LAYOUT_ANGLE, _LAYOUT_CHURN = 1.4, 0.6
 
@@ -77,7 +76,7 @@ class Pyramid(DirectModel, name="pyramid"):
         """NaN marks the pixels of `example` that are not to be learnt from."""
         known = example[0].isfinite()
         example = example.nan_to_num()
-        levels, regular, pattern = _measure_pattern(example, known)
+        levels, regular, pattern = measure_pattern(example, known)
         for key, found in (("levels", levels), ("regular", regular)):
             settings[key] = found if settings.get(key, "auto") == "auto" else settings[key]
         model = cls(len(example), **settings).to(example.device)
@@ -131,8 +130,11 @@ class Pyramid(DirectModel, name="pyramid"):
         truths = [] if hole.all() else self._known_levels(x, hole)
         areas = [(w[1] - w[0]) * (w[3] - w[2]) for w in windows]
         work = sum(area * self._sweeps(depth) for depth, area in enumerate(areas))
-        # Only a whole, large sample is sure to hold a fair share of everything.
-        made, fair = x[..., :0, :0], not truths and min(size) >= 2 * self.reach
+        # Only a large sample or hole is sure to hold a fair share of everything.
+        fair = (
+            int(hole.sum()) >> 2 * self.top >= _FAIR_HOLE if truths else min(size) >= 2 * self.reach
+        )
+        made = x[..., :0, :0]
         with progress.bar("sampling", work) as bar:
             for depth in range(self.top, -1, -1):
                 window = windows[depth]
@@ -142,7 +144,9 @@ class Pyramid(DirectModel, name="pyramid"):
                 shape = (window[1] - window[0], window[3] - window[2])
                 made = self._make(depth, made, shape, truth, fair, generator, bar.update)
         made = _crop(made, (0, size[0], 0, size[1]), windows[0])
-        made = _recolour(self.marginal.steer(made) if fair else made, self.from_colours)
+        made = _recolour(
+            self.marginal.steer(made) if fair and not truths else made, self.from_colours
+        )
         return torch.where(hole, made, x)
 
     def _sweeps(self, depth: int) -> int:
@@ -187,11 +191,15 @@ class Pyramid(DirectModel, name="pyramid"):
         )
         base, start, churn = z.new_zeros(()), math.pi / 2, 0.0
         steers: list[Steer] = [level.marginal.steer] if fair else []
+        if fair and truth is not None:
+            steers = [partial(level.marginal.steer_within, (~truth[1]).flatten().nonzero()[:, 0])]
         if depth < self.top:
             base = self.context(coarse, size, depth, generator)
+            if truth is not None:
+                base += _spread_misfit(truth[0] - base, given)
             given = torch.cat([given, base], 1)
         else:
-            churn = _LAYOUT_CHURN
+            churn = _LAYOUT_CHURN if truth is None else _FILL_CHURN
         if depth == self.top and truth is None:
             layout, start = self.field.layout(count, size, generator), _LAYOUT_ANGLE
             z = math.cos(start) * layout.sample(generator) + math.sin(start) * z
@@ -203,6 +211,19 @@ class Pyramid(DirectModel, name="pyramid"):
         return z.mul_(level.scale).add_(base)
 
 
+def _spread_misfit(misfit: Tensor, known: Tensor) -> Tensor:
+    """The smooth part of `misfit` on the `known` pixels, carried a little way into the hole.
+
+    Detail has no smooth part, so a level would answer one with its opposite: a line along the edge.
+    """
+    sums = torch.cat([misfit * known, known], 1)
+    for _ in range(2):
+        sums = F.avg_pool2d(sums, 3, 1, 1)
+    near = sums[:, :-1] / (sums[:, -1:] + 0.02)
+    wide = F.avg_pool2d(F.avg_pool2d(sums, 5, 1, 2), 5, 1, 2)
+    return torch.lerp(wide[:, :-1] / (wide[:, -1:] + 0.1), near, (4 * sums[:, -1:]).clamp(max=1))
+
+
 def _recolour(x: Tensor, matrix: Tensor) -> Tensor:
     return (matrix @ x.flatten(2)).view(x.shape)
 
@@ -212,27 +233,3 @@ def _crop(x: Tensor, window: tuple[int, ...], held: Window = (0, 0, 0, 0)) -> Te
     top, bottom = (edge - held[0] for edge in window[:2])
     left, right = (edge - held[2] for edge in window[2:])
     return F.pad(x, (-left, right - x.shape[3], -top, bottom - x.shape[2]))
-
-
-def _measure_pattern(example: Tensor, known: Tensor) -> tuple[int, bool, str]:
-    """The levels that it takes to span the pattern, whether that is regular, and a description."""
-    side = min(known.shape)
-    top = min(8, max(0, math.floor(math.log2(side / _LAYOUT_SIDE))))
-    x, seen, strongest = example[None], known[None, None], []
-    for depth in range(top + 1):
-        if depth in (top, max(0, top - 2), 0):
-            waves = find_waves(x[0], seen[0, 0], 8)
-            shares = waves.variances() / example[:, known].var()
-            if shares.sum() > _REGULAR_SHARE:
-                strongest.append((float(shares[0]), 2**depth / float(waves.frequencies[0].norm())))
-        if depth < top:
-            x, seen = halve_known(x, seen)
-    if strongest:
-        length = max(strongest)[1]
-        pattern = f"The pattern is regular, with its strongest wave {length:.0f} pixels long"
-        top += length / 2**top > _WAVELENGTHS[1] and side >> top >= _LAYOUT_SIDE
-        top = min(top, 8, max(0, math.floor(math.log2(length / _WAVELENGTHS[0]))))
-    else:
-        length = 2**top * correlation_length(x[0])
-        pattern = f"The pattern is irregular, with features about {length:.0f} pixels across"
-    return top + 1, bool(strongest), pattern

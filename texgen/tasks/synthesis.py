@@ -12,6 +12,7 @@ from texgen.tasks.growth import from_noise
 from texgen.tasks.tiling import fold, room_to_fold
 
 _HEALING_SWEEPS = 10
+_LEAST_CANVAS = 64  # the smallest sample still runs on about this side
 
 
 @torch.no_grad()
@@ -27,7 +28,7 @@ def synthesize(
     """(count, C, *size), on the model's device."""
     like = next(iter(model.state_dict().values()))
     out = like.new_zeros(count, model.channels, *size)
-    for part in batches(count, size[0] * size[1]):
+    for part in batches(count, max(size[0], _LEAST_CANVAS) * max(size[1], _LEAST_CANVAS)):
         if isinstance(model, DirectModel):
             everything = torch.ones(size, dtype=torch.bool, device=out.device)
             out[part] = model.fill(out[part], everything, generator, tileable)

@@ -1,0 +1,23 @@
+"""Default recipes on the benchmark's three irregular textures."""
+
+from experiments import harness
+from experiments.harness import Run
+from experiments.sheets import write_sheet
+
+TEXTURES = ("D4", "D68", "D103")
+MODELS = ("mgrf_bp", "mgrf_filters", "cgrbm")
+
+
+def _run(model: str, texture: str) -> Run:
+    return Run(f"irregular_{model}", texture, 0, {"model": model, "metrics": "field"})
+
+
+def main() -> None:
+    runs = [_run(model, texture) for model in MODELS for texture in TEXTURES]
+    harness.complete(runs, harness.parser(__doc__).parse_args())
+    rows = {t: [_run(model, t).model().synthesize(160)[0] for model in MODELS] for t in TEXTURES}
+    write_sheet(harness.FIGURES / "irregular.jpg", MODELS, rows, 240)
+
+
+if __name__ == "__main__":
+    harness.launch(main)
