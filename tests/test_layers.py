@@ -12,7 +12,7 @@ def random_case(seed):
     def pick(low, high):
         return int(torch.randint(low, high + 1, (), generator=generator))
 
-    size, channels, maps = pick(2, 14), pick(1, 4), pick(1, 9)
+    size, channels, maps = pick(2, 18), pick(1, 4), pick(1, 18)
     height, width = (size + pick(0, (0, 5, 150)[pick(0, 2)]) for _ in range(2))
     x = torch.randn(pick(1, 3), channels, height, width, generator=generator)
     weight = torch.randn(maps, channels, size, size, generator=generator) / size
@@ -28,9 +28,20 @@ def test_compiled_passes_equal_plain_ones(seed):
     assert torch.equal(compiled.threshold(x, weight, bias)[clear], hidden[clear])
     emitted = [path.emit(hidden, weight, centre, x.shape[2:]) for path in (compiled, plain)]
     assert_close(*emitted, atol=1e-4, rtol=1e-4)
+    spread = [path.down(hidden.float(), weight, x.shape[2:]) for path in (compiled, plain)]
+    assert_close(*spread, atol=1e-4, rtol=1e-4)
     ours, theirs = (path.statistics(x, weight, bias, centre) for path in (compiled, plain))
     assert_close(ours[0], theirs[0], atol=1e-5 * theirs[0].abs().max() + 1e-4, rtol=1e-4)
     assert_close(ours[1], theirs[1], atol=1e-5, rtol=1e-4)
+
+
+@pytest.mark.parametrize("maps", [1, 8, 15, 17])
+def test_a_large_down_pass_equals_the_plain_one(maps, generator):
+    hidden = torch.rand(2, maps, 131, 97, generator=generator) < 0.4
+    weight = torch.randn(maps, 2, 9, 9, generator=generator) / 9
+    arguments = hidden, weight, torch.rand(maps, generator=generator), (139, 105)
+    emitted = [path(9).emit(*arguments) for path in (CompiledSharing, FullSharing)]
+    assert_close(*emitted, atol=1e-4, rtol=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -70,7 +81,13 @@ def test_results_do_not_depend_on_the_number_of_threads(generator):
     for threads in (1, 2):
         torch.set_num_threads(threads)
         hidden = path.draw(x, weight, bias, torch.Generator().manual_seed(1))
-        results.append((hidden, *path.statistics(x, weight, bias, bias)))
+        results.append(
+            (
+                hidden,
+                path.emit(hidden, weight, bias, (200, 90)),
+                *path.statistics(x, weight, bias, bias),
+            )
+        )
         assert torch.get_num_threads() == threads
     torch.set_num_threads(before)
     assert all(map(torch.equal, *results))

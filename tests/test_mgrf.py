@@ -165,7 +165,7 @@ def nest(picture, **changes):
 @pytest.mark.parametrize("criterion", ["js", "l1"])
 @pytest.mark.parametrize("selector", ["gld", "glc2"])
 def test_nesting_recovers_planted_offsets(planted, selector, criterion):
-    one_each = {f"per_round.{selector}": 1, "locality": None}
+    one_each = {f"per_round.{selector}": 1, "locality": None, "lr": 2}
     model = nest(planted[0], selectors=[selector], rounds=3, criterion=criterion, **one_each)
     assert {feature.offsets[1] for feature in model.features[1:]} == planted[1]
     if selector == "gld":

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -95,6 +96,11 @@ def as_overrides(changes: Mapping[str, Any]) -> list[str]:
 def sampler_config(name: str) -> Config:
     """The default settings of a sampler."""
     choice("sampler", name, set(options("sampler")) - {"saved"})
+    return dict(_sampler_defaults(name))
+
+
+@cache  # composing takes longer than a small fill
+def _sampler_defaults(name: str) -> Config:
     return compose([f"sampler={name}"])["sampler"]
 
 

@@ -66,3 +66,11 @@ def copy(source: NDArray, target: NDArray, count: int) -> None:
     """A plain loop vectorises; Numba's slice assignment does not."""
     for i in range(count):
         target[i] = source[i]
+
+
+@helper
+def add_rows(source: Floats, stride: int, count: int, target: Floats, left: int) -> None:
+    """Add the first `count` of each flat row of `source` to `target`, from column `left` on."""
+    for y in range(len(target)):
+        for x in range(count):
+            target[y, np.uint64(left + x)] += source[np.uint64(y * stride + x)]

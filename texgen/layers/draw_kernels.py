@@ -3,8 +3,11 @@
 `keys` (N, 2) give every image a stream of its own. Maps are (N, places, F).
 """
 
+from typing import Any
+
 import numpy as np
-from numba import prange
+from numba import prange, types
+from numba.extending import intrinsic
 from numpy import float32, int32, uint32
 from numpy.typing import NDArray
 
@@ -34,14 +37,32 @@ def sigmoid(logit: np.float32) -> np.float32:
     return float32(1) / (float32(1) + exp(-logit))
 
 
+@intrinsic
+def _hash(_: Any, counter: Any, key: Any) -> Any:
+    """31 bits of Wellons's triple32 hash, keyed between rounds.
+
+    Numba would widen each step to 64 bits, which halves the lanes and slows the products.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        x, key = args
+        word = x.type
+        for shift, salt, factor in (
+            (17, word(0), 0xED5AD4BB),
+            (11, key, 0xAC4C1B51),
+            (15, word(0), 0x31848BAB),
+        ):
+            x = builder.xor(builder.xor(x, builder.lshr(x, word(shift))), salt)
+            x = builder.mul(x, word(factor))
+        return builder.lshr(builder.xor(x, builder.lshr(x, word(14))), word(1))
+
+    return types.int32(types.uint32, types.uint32), emit
+
+
 @inlined
 def uniform(counter: int, key: np.uint32) -> np.float32:
-    """A uniform number in 0..1 with 31 bits: Wellons's triple32 hash, keyed between rounds."""
-    x = uint32(counter)
-    x = uint32((x ^ (x >> uint32(17))) * uint32(0xED5AD4BB))
-    x = uint32((x ^ (x >> uint32(11)) ^ key) * uint32(0xAC4C1B51))
-    x = uint32((x ^ (x >> uint32(15))) * uint32(0x31848BAB))
-    return float32(int32((x ^ (x >> uint32(14))) >> uint32(1))) * float32(2.0**-31)
+    """A uniform number in 0..1."""
+    return float32(_hash(uint32(counter), uint32(key))) * float32(2.0**-31)
 
 
 @inlined

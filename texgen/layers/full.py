@@ -6,9 +6,11 @@ import torch.nn.functional as F
 from torch import Tensor
 from torch.nn.grad import conv2d_weight
 
-from texgen.layers import full_kernels
+from texgen.layers import full_kernels, lookup_kernels
 from texgen.layers.compiling import arrays, compilable, stream_keys
 from texgen.layers.sharing import Sharing, Size
+
+_MANY_PLACES = 20_000  # fewer do not repay the making of a large table
 
 
 class FullSharing(Sharing):
@@ -44,12 +46,17 @@ class CompiledSharing(FullSharing):
     def down(self, hidden: Tensor, weight: Tensor, size: Size) -> Tensor:
         if not (compilable(hidden) and self._suits_down(hidden, weight)):
             return super().down(hidden, weight, size)
-        return self._down(hidden, weight, weight.new_zeros(len(weight)))
+        out = self._blank(hidden, weight)
+        full_kernels.down(*arrays(hidden, weight, out))
+        return out
 
     def emit(self, hidden: Tensor, weight: Tensor, centre: Tensor, size: Size) -> Tensor:
         if not (hidden.dtype == torch.bool and self._suits_down(hidden, weight)):
             return super().emit(hidden, weight, centre, size)
-        return self._down(hidden.view(torch.uint8), weight, centre)
+        out = self._blank(hidden, weight)
+        bits = 8 if hidden[:, 0].numel() > _MANY_PLACES else 6
+        lookup_kernels.emit(*arrays(hidden.view(torch.uint8), weight, centre, out), bits)
+        return out
 
     def statistics(
         self, x: Tensor, weight: Tensor, bias: Tensor, centre: Tensor
@@ -69,11 +76,9 @@ class CompiledSharing(FullSharing):
     def _suits_down(self, hidden: Tensor, weight: Tensor) -> bool:
         return hidden.ndim == 4 and hidden.shape[1] == len(weight) and compilable(weight)
 
-    def _down(self, hidden: Tensor, weight: Tensor, centre: Tensor) -> Tensor:
+    def _blank(self, hidden: Tensor, weight: Tensor) -> Tensor:
         height, width = (side + self.rim for side in hidden.shape[2:])
-        out = weight.new_zeros(len(hidden), weight.shape[1], height, width)
-        full_kernels.down(*arrays(hidden, weight, centre, out))
-        return out
+        return weight.new_zeros(len(hidden), weight.shape[1], height, width)
 
     def _hidden(self, x: Tensor, weight: Tensor, bias: Tensor, keys: np.ndarray) -> Tensor:
         shape = (len(x), len(weight), x.shape[2] - self.rim, x.shape[3] - self.rim)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from texgen.layers.compiling import (
     Floats,
     Offsets,
+    add_rows,
     aligned_zeros,
     copy,
     helper,
@@ -202,8 +203,8 @@ def _threshold(logits: Floats, bias: np.float32, out: NDArray[np.uint8]) -> None
 
 
 @kernel
-def down(hidden: NDArray, filters: Floats, centre: Floats, out: Floats) -> None:
-    """Fill `out` (N, C, H, W), which holds zeros, with the sum of (h - centre) * filter.
+def down(hidden: Floats, filters: Floats, out: Floats) -> None:
+    """Fill `out` (N, C, H, W), which holds zeros, with the sum of h * filter.
 
     One image channel is too few to fill a tile, so each filter column is first summed on its
     own, and the columns are then shifted into place.
@@ -225,12 +226,8 @@ def down(hidden: NDArray, filters: Floats, centre: Floats, out: Floats) -> None:
         first = top - size + 1
         low, high = max(first, 0), min(top + rows, hidden_height)
         for f in range(maps):
-            _shift(
-                hidden[n, f, low:high],
-                centre[f],
-                source[f * plane + (low - first) * stride :],
-                stride,
-            )
+            for y in range(low, high):
+                copy(hidden[n, f, y], source[f * plane + (y - first) * stride :], inner)
         offsets = tap_offsets(maps, plane, size, 1, stride)
         length = round_up(rows * stride, span)
         sums = aligned_zeros(_BLOCK * length).reshape(_BLOCK, length)
@@ -239,21 +236,7 @@ def down(hidden: NDArray, filters: Floats, centre: Floats, out: Floats) -> None:
                 _correlate_three(source, offsets, weights[m // block], sums)
             elif m % block == 0:
                 _correlate(source, offsets, weights[m // block], sums)
-            _add(sums[m % block], stride, inner, out[n, m // size, top : top + rows], m % size)
-
-
-@helper
-def _shift(states: NDArray, centre: np.float32, target: Floats, stride: int) -> None:
-    for y in range(len(states)):
-        for x in range(states.shape[1]):
-            target[uint64(y * stride + x)] = float32(states[y, x]) - centre
-
-
-@helper
-def _add(source: Floats, stride: int, count: int, target: Floats, left: int) -> None:
-    for y in range(len(target)):
-        for x in range(count):
-            target[y, uint64(left + x)] += source[uint64(y * stride + x)]
+            add_rows(sums[m % block], stride, inner, out[n, m // size, top : top + rows], m % size)
 
 
 @kernel
