@@ -13,11 +13,3 @@ hydra:
     dir: .
   sweep:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S.%f}_sweep
-  help:
-    template: |
-      usage: python -m texgen.${hydra.job.config_name} [key=value ...] [--multirun]
-
-      == Groups (group=option) ==
-      $APP_CONFIG_GROUPS
-      == Settings (key=value) ==
-      $CONFIG

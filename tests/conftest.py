@@ -44,6 +44,12 @@ GREY = weave(96)
 COLOUR = torch.cat([GREY, GREY.flip(2), 1 - GREY])
 
 
+def pytest_configure():
+    if workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0)):
+        torch.set_num_threads(max(1, torch.get_num_threads() // workers))
+        os.environ["OMP_NUM_THREADS"] = str(torch.get_num_threads())
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cuda") and not torch.cuda.is_available():
         pytest.skip("no GPU")

@@ -241,4 +241,6 @@ def test_an_error_has_no_traceback():
 def test_help_does_without_torch(name):
     result = python("-Ximporttime", "-m", f"texgen.{name}", "--help", cwd=Path(__file__).parents[1])
     assert result.returncode == 0 and "device: auto" in result.stdout
+    assert "sampler: deterministic, gibbs" in result.stdout
+    assert ("\nmodel: bifoe" in result.stdout) == (name == "train")
     assert " torch\n" not in result.stderr

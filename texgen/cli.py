@@ -8,12 +8,13 @@ import warnings
 from collections.abc import Callable
 
 import hydra
+import yaml
 from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig, OmegaConf
 
 import texgen
 from texgen import progress
-from texgen.config import CONFIG_DIR, Config, config_errors, plain
+from texgen.config import CONFIG_DIR, Config, config_errors, options, plain
 from texgen.errors import TexgenError
 from texgen.files import user_path
 
@@ -45,8 +46,12 @@ def launch(
     name: str, job: Callable[[Config], None], amend: Callable[[list[str]], list[str]] = list
 ) -> None:
     """Run `job` once for each config that the command line describes, after `amend` edits it."""
-    arguments = [argument for argument in sys.argv[1:] if argument not in ("-m", "--multirun")]
-    sweep = len(arguments) < len(sys.argv[1:])
+    flags = {"-m", "--multirun", "-h", "--help"}.intersection(sys.argv[1:])
+    arguments = [argument for argument in sys.argv[1:] if argument not in flags]
+    if flags & {"-h", "--help"}:
+        print(_usage(name))  # Hydra's own help takes a second to list the groups
+        flags, arguments = set(), [*arguments, "--cfg=job"]
+    sweep = bool(flags)
     # Hydra takes the flag before or after the overrides, but not among them.
     sys.argv[1:] = ["-m"] * sweep + [quote_path(argument, sweep) for argument in amend(arguments)]
     OmegaConf.register_new_resolver("slug", _slug, replace=True)
@@ -71,6 +76,20 @@ def launch(
     except KeyboardInterrupt as stop:
         print(f"\nStopped. {stop}", file=sys.stderr)
         sys.exit(128 + getattr(stop, "signal", 2))
+
+
+def _usage(name: str) -> str:
+    """The part of a command's help that comes before its settings."""
+    defaults = yaml.safe_load((CONFIG_DIR / f"{name}.yaml").read_text("utf-8"))["defaults"]
+    groups = sorted(group for entry in defaults if isinstance(entry, dict) for group in entry)
+    return "\n".join(
+        [
+            f"usage: python -m texgen.{name} [key=value ...] [--multirun]",
+            "\n== Groups (group=option) ==",
+            *(f"{group}: {', '.join(options(group))}" for group in groups),
+            "\n== Settings (key=value) ==",
+        ]
+    )
 
 
 def quote_path(argument: str, sweep: bool = False) -> str:
