@@ -1,5 +1,6 @@
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -40,6 +41,7 @@ _TINY_OWN = {
         "trainer.layout_share": 1,
     },
 }
+_composed = cache(compose)
 GREY = weave(96)
 COLOUR = torch.cat([GREY, GREY.flip(2), 1 - GREY])
 
@@ -57,7 +59,7 @@ def pytest_runtest_setup(item):
 
 def tiny(choices):
     """`choices`, with those of the tiny settings that their model has."""
-    config = compose(as_overrides(choices))
+    config = _composed(tuple(as_overrides(choices)))
     wanted = TINY | QUICK_SAMPLER | _TINY_OWN.get(config["trainer"]["rule"], {})
     if "upper_filters" in config["model"]:
         wanted |= {"model.upper_filters": 8, "model.filters": 4}

@@ -165,12 +165,17 @@ def nest(picture, **changes):
 @pytest.mark.parametrize("criterion", ["js", "l1"])
 @pytest.mark.parametrize("selector", ["gld", "glc2"])
 def test_nesting_recovers_planted_offsets(planted, selector, criterion):
-    one_each = {f"per_round.{selector}": 1, "locality": None, "lr": 2}
+    one_each = {f"per_round.{selector}": 1, "locality": None}
     model = nest(planted[0], selectors=[selector], rounds=3, criterion=criterion, **one_each)
     assert {feature.offsets[1] for feature in model.features[1:]} == planted[1]
-    if selector == "gld":
-        slopes = model.theta[4:].view(3, 7)[:, [1, 5]].mean(1) - model.theta[4:].view(3, 7)[:, 3]
-        assert_close(slopes, torch.full((3,), 0.7), atol=0.2, rtol=0)
+
+
+def test_nesting_recovers_planted_energies(planted):
+    changes = {"per_round.gld": 1, "locality": None, "steps": 80, "lr": 1}
+    model = nest(planted[0], selectors=["gld"], rounds=3, **changes)
+    energies = model.theta[4:].view(3, 7)
+    slopes = energies[:, [1, 5]].mean(1) - energies[:, 3]
+    assert_close(slopes, torch.full((3,), 0.7), atol=0.12, rtol=0)
 
 
 def test_validation_stops_and_reverts(planted):

@@ -43,11 +43,17 @@ def compose(overrides: Sequence[str] = (), name: str = "train") -> Config:
         return plain(OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]))
 
 
+@cache  # composing takes longer than a small fill
+def _usual(*groups: str) -> Config:
+    """The config with only these groups chosen. It is shared, so leave it as it is."""
+    return compose(groups)
+
+
 def with_default_model(overrides: list[str], textures: Sequence[object]) -> list[str]:
     """Add model=pyramid if all `textures` are photos, unless an override needs another model."""
     if not textures or not all(map(_is_photo, textures)):
         return overrides
-    pyramid = compose(["model=pyramid"])
+    pyramid = _usual("model=pyramid")
     for override in overrides:
         key, _, value = override.lstrip("+~").partition("=")
         group, _, setting = key.partition(".")
@@ -70,7 +76,7 @@ def _is_photo(texture: object) -> bool:
 
 def check_layout(config: Config) -> None:
     """Refuse a training config with parts that nothing would read."""
-    usual = compose()
+    usual = _usual()
     for key, value in config.items():
         group = isinstance(usual.get(key), dict)
         if key not in usual or (
@@ -96,12 +102,7 @@ def as_overrides(changes: Mapping[str, Any]) -> list[str]:
 def sampler_config(name: str) -> Config:
     """The default settings of a sampler."""
     choice("sampler", name, set(options("sampler")) - {"saved"})
-    return dict(_sampler_defaults(name))
-
-
-@cache  # composing takes longer than a small fill
-def _sampler_defaults(name: str) -> Config:
-    return compose([f"sampler={name}"])["sampler"]
+    return dict(_usual(f"sampler={name}")["sampler"])
 
 
 @contextmanager
