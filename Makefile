@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/python -m texgen.train texture=weave trainer.steps=2000 trainer.validations=3 metrics=quick
 
 test: $(VENV)/.installed
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

@@ -61,6 +61,7 @@ def tiny(choices):
     """`choices`, with those of the tiny settings that their model has."""
     config = _composed(tuple(as_overrides(choices)))
     wanted = TINY | QUICK_SAMPLER | _TINY_OWN.get(config["trainer"]["rule"], {})
+    wanted |= {"model.iterations": 3, "sampler.leapfrog_steps": 3}
     if "upper_filters" in config["model"]:
         wanted |= {"model.upper_filters": 8, "model.filters": 4}
     known = {
@@ -104,13 +105,6 @@ def generator():
 def brodatz():
     if not (Path(os.environ.get("TEXGEN_DATA", "")) / "D21.gif").is_file():
         pytest.skip("set TEXGEN_DATA to a folder of Brodatz textures")
-
-
-@pytest.fixture(scope="session")
-def weave_model():
-    """A cGRBM that has really learnt the weave."""
-    overrides = {"trainer.steps": 1500, "trainer.validations": 0}
-    return texgen.fit("weave", device="cpu", overrides=overrides, progress=False)
 
 
 @pytest.fixture

@@ -4,15 +4,21 @@ from pathlib import Path
 
 import pytest
 import torch
+from conftest import tiny
 
 import texgen
 from texgen import TexgenError
 from texgen.config import options
 
 
+@pytest.fixture(scope="module")
+def model():
+    return texgen.fit("weave", overrides=tiny({"model": "cgrbm"}))
+
+
 @pytest.fixture
-def path(weave_model, tmp_path):
-    weave_model.save(tmp_path / "model.pt")
+def path(model, tmp_path):
+    model.save(tmp_path / "model.pt")
     return tmp_path / "model.pt"
 
 
@@ -60,14 +66,14 @@ def test_code_in_a_checkpoint_is_not_run(path):
     assert not path.with_name("ran").exists()
 
 
-def test_a_full_disk_leaves_the_earlier_checkpoint(weave_model, path, monkeypatch):
+def test_a_full_disk_leaves_the_earlier_checkpoint(model, path, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     path.write_bytes(b"earlier")
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(TexgenError, match="No space left"):
-        weave_model.save(path)
+        model.save(path)
     assert path.read_bytes() == b"earlier" and list(path.parent.iterdir()) == [path]
 
 

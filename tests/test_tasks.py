@@ -4,6 +4,7 @@ import pytest
 import torch
 import torch.nn.functional as F
 
+import texgen
 from texgen import TexgenError, TextureModel, metrics
 from texgen.data.example import load_example
 from texgen.data.patches import resize
@@ -11,6 +12,12 @@ from texgen.data.textures import weave
 from texgen.tasks.tiling import fold, room_to_fold
 
 WEAVE = weave()[None]
+
+
+@pytest.fixture(scope="module")
+def weave_model():
+    overrides = {"trainer.steps": 1500, "trainer.validations": 0}
+    return texgen.fit("weave", device="cpu", overrides=overrides, progress=False)
 
 
 def likeness(images):
