@@ -116,3 +116,11 @@ def test_bad_inpainting_input(weave_model, images, mask, cause):
 def test_bad_sizes(weave_model, size):
     with pytest.raises(TexgenError, match="size"):
         weave_model.synthesize(size)
+
+
+def test_a_grown_sample_settles_for_a_quarter_of_the_steps_unless_told(weave_model):
+    def sample(**settings):
+        return weave_model.synthesize(40, sampler={"burn_in": 5, **settings})
+
+    assert torch.equal(sample(steps=12), sample(steps=1, settle=3))
+    assert not torch.equal(sample(steps=12), sample(steps=12, settle=4))

@@ -21,6 +21,7 @@ sampler:
   burn_in: 100
   steps: 50
   growth_sweeps: 2
+  settle: 100  # heals the faults that growth leaves at the corners
 
 trainer:
   steps: 2500

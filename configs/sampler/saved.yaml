@@ -5,6 +5,7 @@ temperature: null
 anneal_from: null
 grow: null
 growth_sweeps: null
+settle: null
 average: null
 leapfrog_steps: null
 step_size: null

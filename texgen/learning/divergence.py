@@ -121,7 +121,7 @@ class Learner(Learning):
         every = (self.recipe.restart_every or 0) * distributed.size()  # as often for each chain
         if not every or self.step % every:
             return
-        sampler = replace(self.sampler, burn_in=self.recipe.restart_sweeps, steps=1, temperature=1)
+        sampler = replace(self.sampler, burn_in=self.recipe.restart_sweeps, settle=1, temperature=1)
         fresh = from_noise(model, sampler, chains._replace(x=chains.x[:1]), self.generator)
         chains.x[self.step // every % self.batch_size] = fresh.x[0]
 

@@ -64,7 +64,7 @@ def _grow(
             )
             window.copy_(state.x)
     bar.close()
-    settle = max(1, sampler.steps // 4)
+    settle = sampler.settle or max(1, sampler.steps // 4)
     return sampler.run(model, state._replace(x=canvas), generator, settle, sampler.temperature)
 
 
