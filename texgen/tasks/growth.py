@@ -46,7 +46,9 @@ def _grow(
     pace, state = model.pace, seed
     sweeps = pace * sampler.growth_sweeps
     turns = cycle([(pace, 0), (0, pace)] if model.grows_by_turns else [(pace, pace)])
-    bar = progress.bar("sampling", height * width - _area(box))
+    settle = sampler.settle or max(1, sampler.steps // 4)
+    passes = _front_depth(model) * sampler.growth_sweeps  # over a pixel, as the front goes by
+    bar = progress.bar("sampling", (height * width - _area(box)) * passes + height * width * settle)
     while box != (0, height, 0, width):
         old, (down, across) = box, next(turns)
         box = (
@@ -55,7 +57,7 @@ def _grow(
             max(box[2] - across, 0),
             min(box[3] + across, width),
         )
-        bar.update(_area(box) - _area(old))
+        bar.update((_area(box) - _area(old)) * passes)
         for strip in _fronts(model, old, box):
             window = canvas[..., strip[0] : strip[1], strip[2] : strip[3]]
             free = _uncut(strip, box, model.rim, canvas.device)
@@ -63,15 +65,22 @@ def _grow(
                 model, state._replace(x=window), generator, sweeps, sampler.temperature, free
             )
             window.copy_(state.x)
+    state = state._replace(x=canvas)
+    for _ in range(settle):
+        state = sampler.run(model, state, generator, 1, sampler.temperature)
+        bar.update(height * width)
     bar.close()
-    settle = sampler.settle or max(1, sampler.steps // 4)
-    return sampler.run(model, state._replace(x=canvas), generator, settle, sampler.temperature)
+    return state
+
+
+def _front_depth(model: ChainModel) -> int:
+    return 2 * model.rim + 2 * model.reach
 
 
 def _fronts(model: ChainModel, old: Box, box: Box) -> list[Box]:
     """Strips along the sides of `box` that moved, or all of it where that is less work."""
     top, bottom, left, right = box
-    depth = 2 * model.rim + 2 * model.reach
+    depth = _front_depth(model)
 
     def behind(end: int, start: int) -> int:
         return max(start, (end - depth) // model.stride * model.stride)
