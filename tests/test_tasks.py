@@ -9,6 +9,9 @@ from texgen import TexgenError, TextureModel, metrics
 from texgen.data.example import load_example
 from texgen.data.patches import resize
 from texgen.data.textures import weave
+from texgen.models.cgrbm import CGRBM
+from texgen.samplers import Gibbs, State
+from texgen.tasks.growth import from_noise
 from texgen.tasks.tiling import fold, room_to_fold
 
 WEAVE = weave()[None]
@@ -118,9 +121,13 @@ def test_bad_sizes(weave_model, size):
         weave_model.synthesize(size)
 
 
-def test_a_grown_sample_settles_for_a_quarter_of_the_steps_unless_told(weave_model):
-    def sample(**settings):
-        return weave_model.synthesize(40, sampler={"burn_in": 5, **settings})
+@pytest.mark.parametrize("trim", [False, True])
+def test_trimming_keeps_what_the_border_did_out_of_a_grown_sample(trim, generator):
+    class Scarring(Gibbs):
+        def step(self, model, state, generator, temperature=1, free=None):
+            x = F.pad(state.x[..., 1:-1, 1:-1], [1] * 4, value=99)
+            return State(x if free is None else torch.where(free, x, state.x)), {}
 
-    assert torch.equal(sample(steps=12), sample(steps=1, settle=3))
-    assert not torch.equal(sample(steps=12), sample(steps=12, settle=4))
+    sampler, like = Scarring(burn_in=1, grow=True, trim=trim), State(torch.empty(1, 1, 91, 70))
+    grown = from_noise(CGRBM(filter_size=5), sampler, like, generator).x
+    assert (grown[..., 1:-1, 1:-1] == 99).any() != trim

@@ -21,7 +21,7 @@ sampler:
   burn_in: 100
   steps: 50
   growth_sweeps: 2
-  settle: 100  # heals the faults that growth leaves at the corners
+  trim: true
 
 trainer:
   steps: 2500

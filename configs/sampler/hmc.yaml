@@ -6,7 +6,7 @@ temperature: 1
 anneal_from: null
 grow: true
 growth_sweeps: 1
-settle: null
+trim: false
 average: 1
 leapfrog_steps: 30
 step_size: 0.03  # at the start

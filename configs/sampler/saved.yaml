@@ -5,7 +5,7 @@ temperature: null
 anneal_from: null
 grow: null
 growth_sweeps: null
-settle: null
+trim: null
 average: null
 leapfrog_steps: null
 step_size: null

@@ -1,12 +1,12 @@
 # Single-site Gibbs, for the Markov-Gibbs random fields. gibbs.yaml explains the first keys.
 name: single_site
 burn_in: 30
-steps: 240
+steps: 240        # a grown sample settles for a quarter as many
 temperature: 1
 anneal_from: null
 grow: true
 growth_sweeps: 1
-settle: null
+trim: false
 average: 1
 control: almeida  # how a sample's histograms are steered: almeida, robbins_monro or none
 rate: 0.2         # the control's first step

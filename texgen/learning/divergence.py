@@ -121,7 +121,8 @@ class Learner(Learning):
         every = (self.recipe.restart_every or 0) * distributed.size()  # as often for each chain
         if not every or self.step % every:
             return
-        sampler = replace(self.sampler, burn_in=self.recipe.restart_sweeps, settle=1, temperature=1)
+        sweeps = self.recipe.restart_sweeps
+        sampler = replace(self.sampler, burn_in=sweeps, steps=1, temperature=1, trim=False)
         fresh = from_noise(model, sampler, chains._replace(x=chains.x[:1]), self.generator)
         chains.x[self.step // every % self.batch_size] = fresh.x[0]
 

@@ -41,7 +41,7 @@ class Sampler(ABC):
     grow: bool = False
     growth_sweeps: int = 1
     average: int = 1
-    settle: int | None = None
+    trim: bool = False
 
     def __post_init__(self) -> None:
         integer("sampler.burn_in", self.burn_in)
@@ -52,8 +52,7 @@ class Sampler(ABC):
         flag("sampler.grow", self.grow)
         integer("sampler.growth_sweeps", self.growth_sweeps)
         integer("sampler.average", self.average)
-        if self.settle is not None:
-            integer("sampler.settle", self.settle)
+        flag("sampler.trim", self.trim)
 
     @abstractmethod
     def step(

@@ -46,7 +46,7 @@ def _grow(
     pace, state = model.pace, seed
     sweeps = pace * sampler.growth_sweeps
     turns = cycle([(pace, 0), (0, pace)] if model.grows_by_turns else [(pace, pace)])
-    settle = sampler.settle or max(1, sampler.steps // 4)
+    settle = max(1, sampler.steps // 4)
     passes = _front_depth(model) * sampler.growth_sweeps  # over a pixel, as the front goes by
     bar = progress.bar("sampling", (height * width - _area(box)) * passes + height * width * settle)
     while box != (0, height, 0, width):
@@ -57,10 +57,15 @@ def _grow(
             max(box[2] - across, 0),
             min(box[3] + across, width),
         )
+        if sampler.trim:
+            window = canvas[..., old[0] : old[1], old[2] : old[3]]
+            inside = _uncut(old, box, model.rim, canvas.device)
+            window.copy_(torch.where(inside, window, model.blank(1, (1, 1))))
         bar.update((_area(box) - _area(old)) * passes)
         for strip in _fronts(model, old, box):
             window = canvas[..., strip[0] : strip[1], strip[2] : strip[3]]
-            free = _uncut(strip, box, model.rim, canvas.device)
+            # Pixels along a cut through grown texture stay as they are.
+            free = None if strip == box else _uncut(strip, box, model.rim, canvas.device)
             state = sampler.run(
                 model, state._replace(x=window), generator, sweeps, sampler.temperature, free
             )
@@ -99,10 +104,8 @@ def _area(box: Box) -> int:
     return (box[1] - box[0]) * (box[3] - box[2])
 
 
-def _uncut(strip: Box, box: Box, rim: int, device: torch.device) -> torch.Tensor | None:
-    """The pixels of `strip` that may change: not those along a cut through grown texture."""
-    if strip == box:
-        return None
+def _uncut(strip: Box, box: Box, rim: int, device: torch.device) -> torch.Tensor:
+    """The pixels of `strip`, less a rim along each side that it does not share with `box`."""
     height, width = strip[1] - strip[0], strip[3] - strip[2]
     top, bottom, left, right = (rim * (a != b) for a, b in zip(strip, box, strict=True))
     free = torch.zeros(height, width, dtype=torch.bool, device=device)
