@@ -1,0 +1,55 @@
+"""Whatever a release offered is still there, and still takes the same arguments."""
+
+import importlib
+import json
+from functools import reduce
+from pathlib import Path
+
+import pytest
+from interface import keys, parameters
+
+from texgen.config import compose
+
+RECORDS = [
+    json.loads(path.read_text())
+    for path in (Path(__file__).parent / "released").glob("interface_*.json")
+]
+
+
+def accepts(new, old):
+    """Whether every call that suited the parameters `old` suits `new`, and means the same."""
+    in_order = old[: old.index("*")] if "*" in old else [p for p in old if p != "**"]
+    same = all(a == b or a == b.partition("=")[0] for a, b in zip(in_order, new, strict=False))
+    bare = {p.partition("=")[0] for p in new}
+    kept = all(p in new or p in bare for p in old)
+    return same and kept and all("=" in p or p in old or p in ("*", "**") for p in new)
+
+
+def test_the_comparison_of_signatures():
+    assert accepts(["a", "b=1", "*", "c=2"], ["a", "b"])
+    for new in (["b=1", "a"], ["a"], ["a", "b=2"], ["a", "b=1", "c"], ["a", "*", "b=1"]):
+        assert not accepts(new, ["a", "b=1"])
+
+
+@pytest.mark.parametrize("record", RECORDS)
+def test_names_and_signatures(record):
+    broken = []
+    for key, old in record["names"].items():
+        module, _, path = key.partition(":")
+        try:
+            value = reduce(getattr, path.split("."), importlib.import_module(module))
+        except (ImportError, AttributeError) as error:
+            broken.append(f"{key}: {error}")
+            continue
+        if old is not None and not accepts(parameters(value), old):
+            broken.append(f"{key}: {old} became {parameters(value)}")
+    assert not broken, "\n".join(broken)
+
+
+@pytest.mark.parametrize("record", RECORDS)
+def test_config_keys(record):
+    for line, old in record["config_keys"].items():
+        command, *choices = line.split()
+        # These commands' groups are open, so a key is there only once it is set.
+        settings = choices if command == "train" else [f"{key}=1" for key in old]
+        assert set(old) <= set(keys(compose(settings, command))), line
