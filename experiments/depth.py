@@ -7,8 +7,8 @@ from experiments import harness
 from experiments.harness import Record, Run
 from experiments.sheets import write_sheet
 from texgen import metrics
+from texgen.cli.plots import plot_mixing
 from texgen.data.example import load_example
-from texgen.plots import plot_mixing
 from texgen.runtime import seeded
 
 TEXTURES = ("D53", "D4", "D103")

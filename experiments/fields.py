@@ -16,11 +16,11 @@ from experiments.rows import EIGHT
 from experiments.sheets import write_sheet
 from texgen import metrics
 from texgen.data.example import load_example
-from texgen.data.images import read_picture
+from texgen.io.reading import read_picture
 from texgen.layers.cliques import Feature
-from texgen.learning.candidates import ORIGIN, half_plane
-from texgen.learning.selection import errors
-from texgen.models.mgrf import MGRF
+from texgen.learning.nesting.candidates import ORIGIN, half_plane
+from texgen.learning.nesting.selection import errors
+from texgen.models.fields.mgrf import MGRF
 from texgen.runtime import seeded
 
 CLASSES = {
@@ -100,7 +100,7 @@ def _measure(study: str, texture: str, variant: str) -> Record:
     harness.save_picture(harness.OUTPUTS / study / f"{texture} {variant}.png", picture[0])
 
     sample, test = model.scalings["0"].standardise(picture), test.to(model.device)
-    even = replace(load_example(train, size=None), train=test, lighting=32).lesson()
+    even = replace(load_example(train, size=None), train=test, lighting=32).prepared()
     real = core.quantise(even)[0][None] if core.settings["clahe"] else core.pictures(even[None])
     unused = core.cliques_of(unused_features(core))
     return {

@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 
 from experiments import harness
 from experiments.rows import BENCHMARK, default, gao_roth
-from texgen.learning.callbacks import filter_sheet
+from texgen.runs.callbacks import filter_sheet
 
 
 def main() -> None:

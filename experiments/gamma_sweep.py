@@ -8,7 +8,7 @@ from experiments.rows import gao_roth
 from texgen import tasks
 from texgen.data.example import load_example
 from texgen.runtime import noise_like, seeded
-from texgen.tasks.evaluation import Protocol, score_samples
+from texgen.tasks.evaluation import Benchmark, score_samples
 
 GAMMAS = (0.01, 0.03, 0.1, 0.3, 1.0)
 
@@ -31,7 +31,7 @@ def _measure(gamma: float) -> dict[str, float]:
     means = tasks.synthesize(model.core, model.sampler(), (76, 76), 100, generator)
     samples = means + gamma**0.5 * noise_like(means, generator)
     return {
-        name: score_samples(images, test, Protocol())["tss"]["mean"]
+        name: score_samples(images, test, Benchmark())["tss"]["mean"]
         for name, images in (("conditional means", means), ("samples", samples))
     }
 

@@ -16,11 +16,13 @@ from typing import Any
 import torch
 
 import texgen
-from texgen import checkpoint, run_folder
-from texgen.cli import quote_path
-from texgen.config import as_overrides, compose
-from texgen.data.images import Picture, write_picture
-from texgen.files import atomic_write, write_text
+from texgen.cli.launching import quote_path
+from texgen.io import checkpoint
+from texgen.io.files import atomic_write, write_text
+from texgen.io.picture import Picture
+from texgen.io.writing import write_picture
+from texgen.runs import folder as run_folder
+from texgen.runs.config import as_overrides, compose
 from texgen.runtime import pick_device
 
 RESULTS = Path(__file__).parent / "results"

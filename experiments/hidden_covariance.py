@@ -5,7 +5,7 @@ import torch
 
 from experiments import harness
 from experiments.rows import gao_roth
-from texgen.data.patches import centre
+from texgen.imaging.patches import centre
 from texgen.models import LatentModel
 from texgen.runtime import noise_like, seeded
 from texgen.samplers import Gibbs, State

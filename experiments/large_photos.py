@@ -10,8 +10,8 @@ from experiments import harness
 from experiments.harness import Record
 from experiments.timing import alone, peak_gigabytes
 from texgen import progress
-from texgen.data.images import read_picture
 from texgen.data.textures import find_texture
+from texgen.io.reading import read_picture
 
 SIDES = (1024, 2048, 4096)
 FILLS = ((1024, 64), (4096, 64), (4096, 256))  # the sides of the picture and of its hole

@@ -14,11 +14,11 @@ from experiments import harness
 from experiments.harness import Record, Run
 from experiments.sheets import write_sheet
 from texgen import metrics
-from texgen.data.analysis import blur
 from texgen.data.example import load_example
-from texgen.data.images import read_picture
-from texgen.data.patches import random_patches, resize
 from texgen.errors import choice
+from texgen.imaging.analysis import blur
+from texgen.imaging.patches import random_patches, resize
+from texgen.io.reading import read_picture
 from texgen.runtime import pick_device, seeded
 
 BUILT_IN = ("brick", "grass", "gravel")

@@ -61,13 +61,5 @@ def processes() -> str:
     return table(["Processes", "Seconds", "TSS", "MSSIM", "SWD"], rows)
 
 
-def large_photos() -> str:
-    rows = []
-    for key, r in stored("large_photos").items():
-        kind, side, *hole = key.split()
-        seconds = f"{r['seconds']:.1f}"
-        if kind == "tile":
-            rows.append([f"A tile of {side}", seconds, f"{r['gigabytes']:.1f}", f"{r['seam']:.0%}"])
-        else:
-            rows.append([f"A hole of {hole[0]} in a picture of {side}", seconds, "", ""])
-    return table(["", "Seconds", "GB", "Rank of the join"], rows)
+def parts() -> dict[str, str]:
+    return {part.__name__: part() for part in (speed, nesting_times, others, processes)}

@@ -85,23 +85,3 @@ def irregular() -> str:
             ["`multi_tm`", *(listed([record["scores"][f"swd/{t}"]["mean"]]) for t in textures)]
         )
     return table(["", *textures], rows)
-
-
-def photographs() -> str:
-    rows = []
-    for name in stored("photos_pyramid"):
-        for method, label in _METHODS.items():
-            if r := stored(f"photos_{method}").get(name):
-                photo = f"{name.removesuffix('.png')}, {r['side']}" if method == "pyramid" else ""
-                seconds = listed((r["training"], r["sampling"]), 0)
-                rows.append(
-                    [
-                        photo,
-                        label,
-                        listed(r["swd"]),
-                        cell(r["swd"]),
-                        listed(r["copying"], 2),
-                        seconds,
-                    ]
-                )
-    return table(["Photo", "", "SWD at 1, 1/2, 1/4, 1/8", "Mean", "Copying", "Seconds"], rows)

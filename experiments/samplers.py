@@ -10,9 +10,9 @@ from experiments import harness
 from experiments.rows import RUNS
 from texgen import TextureModel
 from texgen.data.example import load_example
-from texgen.tasks.evaluation import Protocol, evaluate
+from texgen.tasks.evaluation import Benchmark, evaluate
 
-_PROTOCOL = Protocol(samples=12, frames=8, fills=1)
+_PROTOCOL = Benchmark(samples=12, frames=8, fills=1)
 
 
 def _trial(model: TextureModel, settings: dict[str, Any]) -> dict[str, float]:

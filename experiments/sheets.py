@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw
 from torch import Tensor
 from torchvision.transforms.functional import to_pil_image
 
-from texgen.files import atomic_write
+from texgen.io.files import atomic_write
 
 _GAP, _LINE = 4, 16
 

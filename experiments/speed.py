@@ -16,16 +16,16 @@ import texgen
 from experiments import harness, report_speed
 from experiments.harness import Record
 from experiments.timing import alone, milliseconds, peak_gigabytes
-from texgen.config import compose
 from texgen.data.textures import weave
 from texgen.errors import choice
 from texgen.learning.layerwise import Layerwise
-from texgen.learning.nesting import Nesting
+from texgen.learning.nesting.rule import Nesting
 from texgen.models import EnergyModel
-from texgen.models.pyramid import Pyramid
+from texgen.models.pyramid.model import Pyramid
+from texgen.runs.config import compose
+from texgen.runs.training import TrainingRun
 from texgen.runtime import noise_like, pick_device, seeded
 from texgen.samplers import State
-from texgen.training import Training
 
 Work = Callable[[], object]
 
@@ -59,7 +59,7 @@ NESTINGS = {
 }
 
 
-def _training(overrides: list[str], tuned: bool) -> Training:
+def _training(overrides: list[str], tuned: bool) -> TrainingRun:
     """A run at a typical update: in its top layer, or with all of its features."""
     config = compose(overrides)
     if "tuned" in config["model"]:
@@ -68,17 +68,17 @@ def _training(overrides: list[str], tuned: bool) -> Training:
         config["trainer"]["steps"] = 10**9
         if "restart_every" in config["trainer"]:
             config["trainer"]["restart_every"] = None
-        return Training(config, "grass")
+        return TrainingRun(config, "grass")
     quick = config | {"model": config["model"] | {"tuned": True}}
     quick["trainer"] = config["trainer"] | {"steps": 10, "pretrain_steps": 10, "patch_size": 80}
-    training = Training(quick | {"progress": False}, "grass")
+    training = TrainingRun(quick | {"progress": False}, "grass")
     field = training.run().core
     field.settings["tuned"] = tuned
     field.set_features(field.features)  # type: ignore[operator]
     return training
 
 
-def _loops(training: Training, count: int, side: int) -> tuple[Work | None, Work]:
+def _loops(training: TrainingRun, count: int, side: int) -> tuple[Work | None, Work]:
     """One update and one sweep. A field's update is a sweep with its control."""
     assert training.trainer is not None
     learning, generator = training.trainer.learner, training.trainer.learner.generator
@@ -122,7 +122,7 @@ def _measure_loops(overrides: list[str], count: int, side: int) -> Record:
     for module in plain.core.modules():
         if isinstance(module, EnergyModel):  # as one would first write it: by autograd
             kind = type(module)
-            kind.gradients, kind.slope = EnergyModel.gradients, EnergyModel.slope  # type: ignore[method-assign]
+            kind.gradients, kind.input_gradient = EnergyModel.gradients, EnergyModel.input_gradient  # type: ignore[method-assign]
     for name, work in zip(("update", "sweep"), _loops(plain, count, side), strict=True):
         if work:
             result[name]["plain"] = milliseconds(work)
@@ -133,7 +133,7 @@ def _measure_nesting(overrides: list[str]) -> Record:
     quick = {"trainer.steps": 2, "trainer.rounds": 1}
     texgen.fit("grass", "mgrf_bp", overrides=quick, progress=False)  # loads the kernels
     start = time.perf_counter()
-    Training(compose([*overrides, "progress=false"]), "grass").run()
+    TrainingRun(compose([*overrides, "progress=false"]), "grass").run()
     return {"seconds": time.perf_counter() - start, "gigabytes": peak_gigabytes()}
 
 

@@ -8,8 +8,8 @@ import torch
 
 import texgen
 from texgen import cli
-from texgen.config import as_overrides, compose, options
 from texgen.data.textures import weave
+from texgen.runs.config import as_overrides, compose, options
 
 # Enough to run every part of training, and no more.
 TINY = {

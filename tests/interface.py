@@ -10,7 +10,7 @@ import pkgutil
 import re
 
 import texgen
-from texgen.config import compose, options
+from texgen.runs.config import compose, options
 
 _REQUIRED = {"sample": ["checkpoint=x"], "evaluate": ["checkpoint=x"], "inpaint": ["image=x"]}
 

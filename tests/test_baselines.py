@@ -2,8 +2,9 @@ import pytest
 import torch
 from torch.testing import assert_close
 
-from texgen.baselines import EfrosLeung, Quilting, matching
-from texgen.baselines.quilting import _right_of_cut
+from texgen.models import EfrosLeung, Quilting
+from texgen.models.copying import matching
+from texgen.models.copying.quilting import _right_of_cut
 
 MODELS = [(EfrosLeung, {"window": 9}), (Quilting, {"window": 16, "overlap": 4})]
 

@@ -7,7 +7,7 @@ from exact import all_states, assert_moments, gaussian_given, moments
 from torch.testing import assert_close
 
 from texgen.models import EnergyModel
-from texgen.models.cgrbm import CGRBM
+from texgen.models.boltzmann.cgrbm import CGRBM
 from texgen.samplers import Deterministic, Gibbs, State
 
 SHAPE, MAPS = (2, 2, 4), (2, 1, 3)

@@ -8,7 +8,7 @@ from conftest import tiny
 
 import texgen
 from texgen import TexgenError
-from texgen.config import options
+from texgen.runs.config import options
 
 
 @pytest.fixture(scope="module")

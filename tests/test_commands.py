@@ -13,9 +13,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import texgen
 from texgen import progress
-from texgen.config import as_overrides, with_default_model
 from texgen.data.textures import weave
-from texgen.learning.divergence import Learner
+from texgen.learning.contrastive_divergence import ContrastiveDivergence
+from texgen.runs.config import as_overrides, with_default_model
 
 PICTURE = (weave(96)[0] * 255).byte().numpy()
 TRAIN = ["train", *TINY_ARGS, "device=cpu"]
@@ -28,14 +28,14 @@ def run(command):
 
 
 def at_step(monkeypatch, step, action):
-    real = Learner.update
+    real = ContrastiveDivergence.update
 
     def update(self):
         if self.step == step:
             action(self)
         return real(self)
 
-    monkeypatch.setattr(Learner, "update", update)
+    monkeypatch.setattr(ContrastiveDivergence, "update", update)
 
 
 def test_a_run_folder_and_its_events(command):

@@ -12,11 +12,13 @@ from torch.testing import assert_close
 
 from texgen import TexgenError
 from texgen.data import textures
-from texgen.data.analysis import local_mean, period
 from texgen.data.denoising import average_repeats, reduce_grain
 from texgen.data.example import load_example
-from texgen.data.images import as_pixels, read_picture, write_picture
-from texgen.data.patches import random_patches
+from texgen.imaging.analysis import local_mean, period
+from texgen.imaging.patches import random_patches
+from texgen.io.picture import as_pixels
+from texgen.io.reading import read_picture
+from texgen.io.writing import write_picture
 from texgen.metrics import swd
 
 GREY = np.random.default_rng(0).integers(0, 256, (70, 80), dtype=np.uint8)

@@ -10,14 +10,14 @@ from torch.testing import assert_close
 
 import texgen
 from texgen import metrics
-from texgen.config import as_overrides, compose, options
 from texgen.layers import tiled
-from texgen.learning.divergence import Learner
+from texgen.learning.contrastive_divergence import ContrastiveDivergence
 from texgen.models import ChainModel, EnergyModel
+from texgen.runs.config import as_overrides, compose, options
+from texgen.runs.training import TrainingRun
 from texgen.runtime import reproducible, seeded
 from texgen.samplers import SAMPLERS, State
 from texgen.tasks.growth import from_noise
-from texgen.training import Training
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS.values())
@@ -60,9 +60,9 @@ def test_a_sweep_runs_on_fake_cuda_tensors(model):
 @pytest.mark.parametrize("rule", ["cd", "fpcd"])
 def test_updates_stay_on_the_device(name, rule):
     config = compose(as_overrides(tiny({"model": name, "trainer": rule})))
-    learning = Training(config | {"device": "cpu"}, "weave").trainer.learner
+    learning = TrainingRun(config | {"device": "cpu"}, "weave").trainer.learner
     model, examples = learning.model.to("meta"), [torch.empty(1, 128, 128, device="meta")]
-    stage = learning if isinstance(learning, Learner) else learning.stages[0]
+    stage = learning if isinstance(learning, ContrastiveDivergence) else learning.stages[0]
     recipe = type(stage.recipe)(**config["trainer"] | {"steps": 1, "restart_every": None})
     learning = type(learning)(model, stage.sampler, examples, recipe, seeded(0))
     while not learning.done:

@@ -8,16 +8,16 @@ from conftest import COLOUR, tiny
 from torch.testing import assert_close
 
 import texgen
-from texgen.config import as_overrides, compose, options
 from texgen.data.textures import weave
 from texgen.models import EnergyModel
-from texgen.training import Training
+from texgen.runs.config import as_overrides, compose, options
+from texgen.runs.training import TrainingRun
 
 
 @pytest.mark.parametrize("experiment", options("experiment"))
 def test_presets_train(experiment):
     config = compose(as_overrides(tiny({"experiment": experiment}) | {"device": "cpu"}))
-    training = Training(config, weave(128))
+    training = TrainingRun(config, weave(128))
     before = copy.deepcopy(training.core.state_dict())
     after = training.run().core.state_dict()
     assert any(not torch.equal(before[name], after[name]) for name in before)
@@ -82,4 +82,4 @@ def test_gradients_equal_autograd(model, generator):
     x = torch.randn(2, 3, 35, 40, generator=generator)
     core = model.core.given(0)
     assert_close(core.gradients(x), EnergyModel.gradients(core, x), atol=1e-4, rtol=1e-3)
-    assert_close(core.slope(x), EnergyModel.slope(core, x), atol=1e-3, rtol=1e-3)
+    assert_close(core.input_gradient(x), EnergyModel.input_gradient(core, x), atol=1e-3, rtol=1e-3)

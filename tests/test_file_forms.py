@@ -14,8 +14,10 @@ from PIL import Image, ImageCms
 from torch.testing import assert_close
 
 import texgen
-from texgen.data.images import Picture, as_pixels, read_mask, read_picture, write_picture
 from texgen.data.textures import weave
+from texgen.io.picture import Picture, as_pixels
+from texgen.io.reading import read_mask, read_picture
+from texgen.io.writing import write_picture
 
 GREY = (weave(80)[0, :64] * 15).round().numpy().astype(np.uint8) * 17
 RGB = np.dstack([GREY, 255 - GREY, GREY // 34 * 34])

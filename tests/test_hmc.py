@@ -49,8 +49,8 @@ def test_clamped_pixels_give_the_conditional_gaussian(generator):
 def test_leapfrog_is_reversible(generator):
     model = tiny(generator).double()
     x, momentum = torch.randn(2, 5, *SHAPE, generator=generator).double()
-    there, final = leapfrog(model.slope, x, momentum, torch.tensor(0.1), 30)
-    back, initial = leapfrog(model.slope, there, -final, torch.tensor(0.1), 30)
+    there, final = leapfrog(model.input_gradient, x, momentum, torch.tensor(0.1), 30)
+    back, initial = leapfrog(model.input_gradient, there, -final, torch.tensor(0.1), 30)
     assert not torch.allclose(there, x)
     assert_close((back, -initial), (x, momentum))
 

@@ -5,18 +5,18 @@ import torch
 from conftest import QUICK_SAMPLER, TINY
 
 import texgen
-from texgen.config import as_overrides, compose
 from texgen.data.textures import weave
-from texgen.layers import full_kernels as kernels
+from texgen.kernels.cpu import full as kernels
+from texgen.learning.loop import Callback
 from texgen.learning.recipe import Recipe
-from texgen.learning.trainer import Callback
-from texgen.training import Training
+from texgen.runs.config import as_overrides, compose
+from texgen.runs.training import TrainingRun
 
 
 def training(**changes):
     overrides = TINY | QUICK_SAMPLER | {"device": "cpu"}
     overrides |= {key.replace("__", "."): value for key, value in changes.items()}
-    return Training(compose(as_overrides(overrides)), "weave")
+    return TrainingRun(compose(as_overrides(overrides)), "weave")
 
 
 @pytest.mark.parametrize("rule", [{"trainer": "pcd"}, {"trainer": "cd", "trainer__sweeps": 3}])

@@ -11,18 +11,18 @@ from torch.testing import assert_close
 
 import texgen
 from texgen import TexgenError
-from texgen.config import as_overrides, compose
-from texgen.data.levels import quantise
 from texgen.data.textures import weave
+from texgen.imaging.quantising import quantise
+from texgen.kernels.cliques import CompiledCliques
 from texgen.layers.cliques import Cliques, Feature
-from texgen.layers.compiled_cliques import CompiledCliques
-from texgen.learning import candidates, freeform
-from texgen.learning.nesting_recipe import SELECTORS
-from texgen.learning.selection import errors
+from texgen.learning.nesting import candidates, freeform
+from texgen.learning.nesting.recipe import SELECTORS
+from texgen.learning.nesting.selection import errors
 from texgen.metrics.divergence import jensen_shannon_terms
-from texgen.models.mgrf import HISTOGRAM, MGRF
+from texgen.models.fields.mgrf import HISTOGRAM, MGRF
+from texgen.runs.config import as_overrides, compose
+from texgen.runs.training import TrainingRun
 from texgen.samplers import SingleSite, State
-from texgen.training import Training
 
 O = (0, 0)  # noqa: E741
 RING = tuple(r for r in itertools.product((-1, 0, 1), repeat=2) if r != O)
@@ -187,7 +187,7 @@ def test_validation_stops_and_reverts(planted):
 
 def test_without_refit_earlier_energies_stay():
     config = compose(as_overrides(tiny({"model": "mgrf_bp"}) | {"trainer.refit": False}))
-    nesting = Training(config, weave(96)).trainer.learner
+    nesting = TrainingRun(config, weave(96)).trainer.learner
     nesting.update()
     before = nesting.model.theta.clone()
     nesting.update()
@@ -241,7 +241,7 @@ def test_robbins_monro_steps(generator):
     state = SingleSite(control="robbins_monro").run(
         MGRF(), State(torch.zeros(1, 1, 4, 4)), generator, 9
     )
-    assert_close(state.tuning[1], torch.full((8,), 15 / (15 + 9)))
+    assert_close(state.adaptation[1], torch.full((8,), 15 / (15 + 9)))
 
 
 def test_filter_gradients_equal_autograd(generator):

@@ -15,8 +15,8 @@ from conftest import refusal, tiny
 from torch.testing import assert_close
 
 import texgen
-from texgen import run_folder
-from texgen.config import as_overrides
+from texgen.runs import folder as run_folder
+from texgen.runs.config import as_overrides
 
 ENVIRONMENT = os.environ | {
     "PYTHONPATH": str(Path(__file__).parents[1]),

@@ -10,15 +10,15 @@ from torch.testing import assert_close
 
 import texgen
 from texgen import TexgenError, metrics
-from texgen.data.holes import clear_rectangle, clusters
-from texgen.data.lattice import Waves, find_waves, snap
-from texgen.data.patches import enlarge, resize, wrap
 from texgen.data.textures import find_texture, weave
-from texgen.models import level as level_module
-from texgen.models.gaussian_field import GaussianField
-from texgen.models.level import Level
-from texgen.models.marginal import Marginal
-from texgen.models.pyramid import Pyramid, _spread_misfit
+from texgen.imaging.holes import clear_rectangle, clusters
+from texgen.imaging.lattice import Waves, find_waves, snap
+from texgen.imaging.patches import enlarge, resize, wrap
+from texgen.models.pyramid import level as level_module
+from texgen.models.pyramid.gaussian_field import GaussianField
+from texgen.models.pyramid.level import Level
+from texgen.models.pyramid.marginal import Marginal
+from texgen.models.pyramid.model import Pyramid, _spread_misfit
 from texgen.runtime import seeded
 
 CLOTH = weave(256, pitch=16)

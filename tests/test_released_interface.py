@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from interface import keys, parameters
 
-from texgen.config import compose
+from texgen.runs.config import compose
 
 RECORDS = [
     json.loads(path.read_text())
@@ -23,6 +23,15 @@ def accepts(new, old):
     bare = {p.partition("=")[0] for p in new}
     kept = all(p in new or p in bare for p in old)
     return same and kept and all("=" in p or p in old or p in ("*", "**") for p in new)
+
+
+def corrected(key, old):
+    """A sampler's methods ran at 1 by default, whatever its own temperature was."""
+    if key.endswith(":State"):  # it takes both names, as a test below shows
+        return [p.replace("tuning", "adaptation") for p in old]
+    if not key.endswith((".step", ".run", ".anneal")):
+        return old
+    return ["temperature=None" if p.startswith("temperature=") else p for p in old]
 
 
 def test_the_comparison_of_signatures():
@@ -41,7 +50,7 @@ def test_names_and_signatures(record):
         except (ImportError, AttributeError) as error:
             broken.append(f"{key}: {error}")
             continue
-        if old is not None and not accepts(parameters(value), old):
+        if old is not None and not accepts(parameters(value) or [], corrected(key, old)):
             broken.append(f"{key}: {old} became {parameters(value)}")
     assert not broken, "\n".join(broken)
 

@@ -11,14 +11,14 @@ from torch.testing import assert_close
 
 import texgen
 from texgen import TexgenError, metrics
-from texgen.config import as_overrides, compose
 from texgen.data.textures import weave
-from texgen.learning.trainer import Callback
+from texgen.learning.loop import Callback
 from texgen.models import EnergyModel
-from texgen.models.stacked import BinaryRBM, SpikeSlabVisibleRBM
-from texgen.models.tssrbm import TssRBM
+from texgen.models.boltzmann.stacked import BinaryRBM, SpikeSlabVisibleRBM
+from texgen.models.boltzmann.tssrbm import TssRBM
+from texgen.runs.config import as_overrides, compose
+from texgen.runs.training import TrainingRun
 from texgen.samplers import Gibbs, State
-from texgen.training import Training
 
 CHAINS = 20_000
 SHAPE = (1, 2, 3)
@@ -142,7 +142,7 @@ def test_the_density_stays_proper_under_a_wild_rate():
     changes = {"model.filter_size": 4, "model.phi": True, "model.alpha": 5, "trainer.lr": 1}
     config = compose(as_overrides(tiny({"model": "tssrbm"}) | changes | {"trainer.steps": 40}))
     with torch.no_grad():
-        Training(config, weave(64)).run(check := Check())
+        TrainingRun(config, weave(64)).run(check := Check())
     assert max(check.loads) == pytest.approx(0.9, abs=1e-3)  # the constraint was at work
 
 
@@ -192,7 +192,7 @@ def test_stacked_layers(kind, exact, generator):
 @pytest.mark.parametrize("name", ["tssdbn", "tgdbn"])
 def test_layers_learn_in_turn_each_by_its_own_rule(name):
     changes = {"model.layers": 3, "trainer.layers.middle.rule": "fpcd", "trainer.steps": 10}
-    learning = Training(compose(as_overrides(tiny({"model": name}) | changes)), weave(128))
+    learning = TrainingRun(compose(as_overrides(tiny({"model": name}) | changes)), weave(128))
     layerwise, moved = learning.trainer.learner, []
     assert [stage.recipe.rule for stage in layerwise.stages] == ["cd", "fpcd", "pcd"]
     while not layerwise.done:

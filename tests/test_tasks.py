@@ -7,9 +7,9 @@ import torch.nn.functional as F
 import texgen
 from texgen import TexgenError, TextureModel, metrics
 from texgen.data.example import load_example
-from texgen.data.patches import resize
 from texgen.data.textures import weave
-from texgen.models.cgrbm import CGRBM
+from texgen.imaging.patches import resize
+from texgen.models.boltzmann.cgrbm import CGRBM
 from texgen.samplers import Gibbs, State
 from texgen.tasks.growth import from_noise
 from texgen.tasks.tiling import fold, room_to_fold

@@ -8,16 +8,16 @@ from exact import all_states, assert_moments, gaussian_given, moments
 from scipy import integrate
 from torch.testing import assert_close
 
-from texgen.data.analysis import whitening
-from texgen.data.patches import random_patches
 from texgen.data.textures import weave
+from texgen.imaging.analysis import whitening
+from texgen.imaging.patches import random_patches
 from texgen.layers import BatchedTiledSharing, CompiledTiledSharing, TiledSharing
-from texgen.models.bifoe import BiFoE
-from texgen.models.multi_tm import MultiTm
-from texgen.models.pot import FoE, TPoT
-from texgen.models.student_t import Hidden
-from texgen.models.tm import Tm
-from texgen.models.tmpot import TmPoT
+from texgen.models.boltzmann.multi_tm import MultiTm
+from texgen.models.boltzmann.pot import FoE, TPoT
+from texgen.models.boltzmann.student_t import Hidden
+from texgen.models.boltzmann.tm import Tm
+from texgen.models.boltzmann.tmpot import TmPoT
+from texgen.models.fields.bifoe import BiFoE
 from texgen.samplers import HMC, Gibbs, State
 
 SHAPE = (1, 3, 3)
@@ -182,6 +182,7 @@ def test_covariance_filters_are_whitened_unit_vectors(generator):
 @torch.no_grad()
 def test_a_bifoe_expert_has_two_modes():
     model = BiFoE(precision=1e-9, **SMALL)
+    model.weight.zero_()
     model.weight[0, 0, 0, 0], model.a[0], model.b[0] = 1, -4, 0.5
     values = torch.linspace(-4, 4, 81)
     energy = model.free_energy(values.view(-1, 1, 1, 1).expand(-1, 1, 2, 2))

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from texgen import progress
+from texgen import compat, progress
 from texgen.errors import TexgenError
 
 if TYPE_CHECKING:
@@ -18,4 +18,4 @@ def __getattr__(name: str) -> Any:
         from texgen import api
 
         return getattr(api, name)
-    raise AttributeError(f"module 'texgen' has no attribute {name!r}")
+    return compat.forward(__name__)(name)

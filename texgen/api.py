@@ -5,13 +5,13 @@ from typing import Any
 
 import torch
 
-from texgen import checkpoint
-from texgen.config import as_overrides, compose, with_default_model
 from texgen.data.example import Sources, masked
 from texgen.data.textures import lasting_name
+from texgen.io import checkpoint
+from texgen.runs.config import as_overrides, compose, with_default_model
+from texgen.runs.training import TrainingRun
 from texgen.runtime import pick_device
 from texgen.texture_model import Map, TextureModel
-from texgen.training import Training
 
 __all__ = ["TextureModel", "fit", "load"]
 
@@ -42,4 +42,4 @@ def fit(
     arguments = as_overrides({"model": model, **changes} if model else changes)
     config = compose(with_default_model(arguments, [texture]))
     config["texture"] = lasting_name(texture)
-    return Training(config, texture if mask is None else masked(texture, mask)).run()
+    return TrainingRun(config, texture if mask is None else masked(texture, mask)).run()

@@ -64,3 +64,10 @@ def checked_keys(group: str, settings: Mapping[str, Any], target: Callable[..., 
     for key in sorted(settings.keys() - signature(target).parameters.keys()):
         raise TexgenError(f"There is no setting '{group}.{key}' here. Remove it.")
     return settings
+
+
+def same_definition(first: type, second: type) -> bool:
+    """Whether two classes are one definition run twice, as in a notebook or a spawned process."""
+    modules = {first.__module__, second.__module__}
+    scripted = not modules.isdisjoint({"__main__", "__mp_main__"})
+    return first.__qualname__ == second.__qualname__ and (len(modules) == 1 or scripted)

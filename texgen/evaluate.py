@@ -1,15 +1,15 @@
 """python -m texgen.evaluate checkpoint=RUN"""
 
 import texgen
-from texgen import cli
-from texgen.config import Config
+from texgen.cli import launching as cli
+from texgen.cli.plots import check_plot, plot_mixing
 from texgen.errors import flag
-from texgen.files import check_writable, user_path
-from texgen.plots import check_plot, plot_mixing
+from texgen.io.files import check_writable, user_path
+from texgen.runs.config import Config
 
 
 def run(config: Config) -> None:
-    from texgen.run_folder import describe, write_scores  # imports torch
+    from texgen.runs.folder import describe, write_scores
 
     model = texgen.load(config["checkpoint"], config["device"])
     out = config["out"] and user_path(config["out"])

@@ -3,15 +3,16 @@
 from dataclasses import replace
 
 import texgen
-from texgen import cli
-from texgen.config import Config
+from texgen.cli import launching as cli
 from texgen.errors import TexgenError, flag, positive
-from texgen.files import user_path
+from texgen.io.files import user_path
+from texgen.runs.config import Config
 
 
 def run(config: Config) -> None:
-    from texgen import mending  # after `--help`, which should not wait for torch
-    from texgen.data.images import check_output, read_mask, read_picture, write_picture
+    from texgen.cli import mending
+    from texgen.io.reading import read_mask, read_picture
+    from texgen.io.writing import check_output, write_picture
 
     picture, out = read_picture(user_path(config["image"])), user_path(config["out"])
     mask = None if config["mask"] is None else read_mask(user_path(config["mask"]))

@@ -1,6 +1,6 @@
 """Devices and random generators."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 
 import numpy as np
@@ -52,3 +52,10 @@ def noise_like(x: torch.Tensor, generator: torch.Generator | None) -> torch.Tens
 def uniform_like(x: torch.Tensor, generator: torch.Generator | None) -> torch.Tensor:
     """Uniform noise in 0..1 in the shape and memory layout of `x`."""
     return torch.empty_like(x).uniform_(generator=generator)
+
+
+def input_gradient(energy: Callable[[torch.Tensor], torch.Tensor], x: torch.Tensor) -> torch.Tensor:
+    """The gradient of `energy`, a function from (N, C, H, W) to (N,), by autograd."""
+    with torch.inference_mode(False), torch.enable_grad():
+        x = (x.clone() if x.is_inference() else x.detach()).requires_grad_()
+        return torch.autograd.grad(energy(x).sum(), x)[0]

@@ -1,14 +1,15 @@
 """python -m texgen.sample checkpoint=RUN size=512 out=cloth.png"""
 
 import texgen
-from texgen import cli
-from texgen.config import Config
+from texgen.cli import launching as cli
 from texgen.errors import flag, integer
-from texgen.files import user_path
+from texgen.io.files import user_path
+from texgen.runs.config import Config
 
 
 def run(config: Config) -> None:
-    from texgen.data.images import Picture, check_output, most_bits, write_picture  # torch
+    from texgen.io.picture import Picture
+    from texgen.io.writing import check_output, most_bits, write_picture
 
     model = texgen.load(config["checkpoint"], config["device"])
     out, count = user_path(config["out"]), integer("count", config["count"], 1, 10_000)

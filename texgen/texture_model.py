@@ -1,8 +1,7 @@
 """A trained model as users hold it: pictures in 0..1 go in and come out."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,28 +9,30 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from texgen import baselines, checkpoint, tasks  # noqa: F401 (baselines register on import)
-from texgen.config import sampler_config
-from texgen.data.analysis import roughness
+from texgen import tasks
+from texgen.config_files import sampler_config
 from texgen.data.example import Scaling, Sources, load_examples
-from texgen.data.holes import clusters
-from texgen.data.images import MOST_PIXELS, is_grey
-from texgen.errors import TexgenError, checked_keys, choice, flag, integer, positive
-from texgen.files import user_path
+from texgen.errors import TexgenError, checked_keys, choice, flag, integer
+from texgen.io import checkpoint
+from texgen.io.files import user_path
+from texgen.io.picture import is_grey
+from texgen.io.reading import MOST_PIXELS
 from texgen.models import ChainModel, Model, model_class
 from texgen.runtime import seeded
-from texgen.samplers import Sampler, make_sampler
-from texgen.tasks.evaluation import Protocol, Score, evaluate_each, pooled
+from texgen.samplers import SAMPLERS, Sampler, check_suits, make_sampler
+from texgen.tasks import painters
+from texgen.tasks.evaluation import Benchmark, Score, evaluate_each, pooled
 from texgen.tasks.mixing import mixing
 
-SamplerChoice = str | Mapping[str, Any] | None
+SamplerChoice = Sampler | str | Mapping[str, Any] | None
 Map = Tensor | np.ndarray
 
 
 class TextureModel(nn.Module):
     """`core` is the model proper, in standardised units, and `config` is how it was trained.
 
-    Every method's `sampler` is None for the saved one, a name, or settings such as {"steps": 50}.
+    Every method's `sampler` is None for the saved one, a name, settings such as {"steps": 50}, or
+    an instance such as `Gibbs(temperature=0.9)`.
     A model of several textures also needs a `texture` by name, or `labels`: integers (H, W) that
     give each pixel's place in `textures`.
     """
@@ -47,15 +48,33 @@ class TextureModel(nn.Module):
 
     @property
     def device(self) -> torch.device:
-        return self._like().device
+        return self.core.like().device
 
     def sampler(self, sampler: SamplerChoice = None) -> Sampler | None:
         """The sampler that a method's `sampler` argument stands for."""
+        return self._chosen(sampler)[1]
+
+    def _chosen(self, sampler: SamplerChoice) -> tuple[Model, Sampler | None]:
+        """The core and the sampler to use. A model with no chain has sampling settings itself."""
+        if isinstance(sampler, Sampler):
+            name = getattr(sampler, "name", type(sampler).__name__)
+            check_suits(self.core, name, getattr(sampler, "needs", ChainModel))
+            if sampler.schedule is type(sampler).schedule:
+                usual = self.sampler(name if name in SAMPLERS else None)
+                sampler = replace(sampler, schedule=usual.schedule) if usual else sampler
+            return self.core, sampler
+        if not isinstance(sampler, str | Mapping | None):
+            raise TexgenError(
+                f"sampler must be a name, a dict of settings or a sampler such as Gibbs(), but it "
+                f"is {sampler!r}."
+            )
         changes = {"name": sampler} if isinstance(sampler, str) else dict(sampler or {})
+        own = {key: changes.pop(key) for key in self.core.sampling_settings if key in changes}
         base = self.config["sampler"]
         if changes.get("name", base["name"]) != base["name"]:
             base = sampler_config(changes["name"])
-        return make_sampler(self.core, base | changes)
+        core = self.core.with_settings(**own) if own else self.core
+        return core, make_sampler(core, base | changes)
 
     def synthesize(
         self,
@@ -68,7 +87,7 @@ class TextureModel(nn.Module):
         labels: Map | None = None,
     ) -> Tensor:
         """New texture (count, C, H, W) in 0..1. `size` is N or (H, W); 256 without `labels`."""
-        chain, generator = self.sampler(sampler), seeded(seed, self.device, "synthesis")
+        (core, chain), generator = self._chosen(sampler), seeded(seed, self.device, "synthesis")
         if size is None:
             size = 256 if labels is None else tuple(labels.shape)
         shape = _checked_size(size, count)
@@ -76,15 +95,15 @@ class TextureModel(nn.Module):
         present = places.unique().tolist()
         scalings = list(self.scalings.values())
         if len(present) == 1:
-            core, tiles = self.core.given(present[0]), flag("tileable", tileable)
+            core, tiles = core.given(present[0]), flag("tileable", tileable)
             images = tasks.synthesize(core, chain, shape, count, generator, tiles)
             return scalings[present[0]].restore(images)
         if tileable:
             raise TexgenError(
                 "A picture of several textures cannot be tileable. Drop one of the two."
             )
-        assert isinstance(self.core, ChainModel) and chain is not None
-        images = tasks.synthesize_layout(self.core, chain, places, count, generator)
+        mixed = painters.chain(core, chain)
+        images = tasks.synthesize_layout(mixed.model, mixed.sampler, places, count, generator)
         return torch.stack([scalings[i].restore(images) * (places == i) for i in present]).sum(0)
 
     def inpaint(
@@ -97,31 +116,37 @@ class TextureModel(nn.Module):
         texture: str | None = None,
         labels: Map | None = None,
         ignore: Map | None = None,
+        tileable: bool = False,
     ) -> Tensor:
         """`images` (N, C, H, W) in 0..1, filled where the bool `mask` (H, W) is True.
 
         Other pixels are returned exactly, and the hole's own are never read, nor are those
         where the bool `ignore` is True. `zoom` scales the
         pictures to the size that the model learnt at; `auto` tells the model's own scale from
-        that of the original example by the grain around the hole.
+        that of the original example by the grain around the hole. With `tileable`, the pictures
+        are taken to wrap around, so a fill along their edges joins up with the opposite side.
         """
         hole = self._hole(images, mask)
-        unseen = hole.clone() if ignore is None else hole | self._hole(images, ignore)
-        x = images.detach().to(self._like()).masked_fill(unseen, 0)
+        ignored = torch.zeros_like(hole) if ignore is None else self._hole(images, ignore)
+        x = images.detach().to(self.core.like()).masked_fill(hole | ignored, 0)
         if not (x.min() >= -0.01 and x.max() <= 1.01):
             raise TexgenError("The known pixels must be finite and in 0..1. Rescale the images.")
         x = self._in_own_channels(x)
-        chain, generator = self.sampler(sampler), seeded(seed, self.device, "inpainting")
+        (core, chain), generator = self._chosen(sampler), seeded(seed, self.device, "inpainting")
         places = self._labels(texture, labels, (hole.shape[0], hole.shape[1])).expand_as(hole)
-        for index in places[hole].unique().tolist():
-            core, scaling = self.core.given(index), self.scalings[self.textures[index]]
-            margin = math.ceil((2 if core.takes_holes else 4) * core.reach / min(scaling.zoom, 1))
-            for region, mine in clusters(hole & (places == index), margin):
-                # Each texture continues its own known pixels only.
-                window, unknown = x[..., *region], unseen[region] | (places[region] != index)
-                fill = _fill(core, chain, scaling, window, unknown, zoom, generator)
-                window.copy_(torch.where(mine, fill.clamp(0, 1), window))
-                unseen[region] &= ~mine
+        scalings = list(self.scalings.values())
+        tasks.mend(
+            core,
+            chain,
+            scalings,
+            x,
+            hole,
+            ignored,
+            places,
+            zoom,
+            generator,
+            flag("tileable", tileable),
+        )
         return torch.where(hole.to(images.device), x.to(images), images.detach())
 
     def evaluate(
@@ -133,8 +158,8 @@ class TextureModel(nn.Module):
     ) -> dict[str, Score]:
         """Scores on the held-out part of `texture`. The defaults are the training run's."""
         config = self.config
-        protocol = Protocol(
-            **checked_keys("metrics", {**config["metrics"], **(metrics or {})}, Protocol)
+        protocol = Benchmark(
+            **checked_keys("metrics", {**config["metrics"], **(metrics or {})}, Benchmark)
         )
         texture = config["texture"] if texture is None else texture
         if texture is None:
@@ -145,11 +170,11 @@ class TextureModel(nn.Module):
                 f"Give one texture for each of the model's: {', '.join(self.textures)}."
             )
         tests = {
-            name: self._in_own_channels(e.test[None].to(self._like()))[0]
+            name: self._in_own_channels(e.test[None].to(self.core.like()))[0]
             for name, e in examples.items()
         }
         seed = config["seed"] if seed is None else seed
-        return pooled(evaluate_each(self.core, self.sampler(sampler), tests, protocol, seed))
+        return pooled(evaluate_each(*self._chosen(sampler), tests, protocol, seed))
 
     def mixing(
         self,
@@ -159,13 +184,10 @@ class TextureModel(nn.Module):
         texture: str | None = None,
     ) -> Tensor:
         """The autocorrelation R(tau) (lags + 1,) of the sampler's chain, for tau from 0."""
-        chain, generator = self.sampler(sampler), seeded(seed, self.device, "mixing")
-        if not isinstance(self.core, ChainModel) or chain is None:
-            raise TexgenError(
-                f"model={self.core.name} runs no chain: its samples are independent already."
-            )
-        core = self.core.given(int(self._labels(texture, None, (1, 1))))
-        return mixing(core, chain, integer("lags", lags, 1, 2000), generator)
+        chain = painters.chain(*self._chosen(sampler))
+        core = chain.model.given(int(self._labels(texture, None, (1, 1))))
+        generator = seeded(seed, self.device, "mixing")
+        return mixing(core, chain.sampler, integer("lags", lags, 1, 2000), generator)
 
     def save(self, path: checkpoint.PathLike) -> None:
         """Write a checkpoint that `texgen.load` opens."""
@@ -196,9 +218,6 @@ class TextureModel(nn.Module):
         if not all(tensor.isfinite().all() for tensor in core.state_dict().values()):
             raise checkpoint.damaged(path, "its weights are not finite")
         return model
-
-    def _like(self) -> Tensor:
-        return next(iter(self.core.state_dict().values()))
 
     def _labels(self, texture: str | None, labels: Map | None, size: tuple[int, int]) -> Tensor:
         """The number of each pixel's texture (H, W), or one number for all."""
@@ -259,27 +278,3 @@ def _checked_size(size: int | Sequence[int], count: int) -> tuple[int, int]:
             "Lower size or count."
         )
     return height, width
-
-
-def _fill(
-    core: Model,
-    chain: Sampler | None,
-    scaling: Scaling,
-    x: Tensor,
-    hole: Tensor,
-    zoom: float | str,
-    generator: torch.Generator,
-) -> Tensor:
-    if hole.all():
-        size = (hole.shape[0], hole.shape[1])
-        return scaling.restore(tasks.synthesize(core, chain, size, len(x), generator))
-    factor = positive("zoom (or auto)", _guess_zoom(x, hole, scaling) if zoom == "auto" else zoom)
-    return tasks.inpaint(core, chain, x, hole, generator, scaling.std, factor)
-
-
-def _guess_zoom(x: Tensor, hole: Tensor, learnt: Scaling) -> float:
-    found = roughness(x, ~hole) if learnt.zoom != 1 and (~hole).sum() > 1 else math.nan
-    if not found > 0:
-        return 1
-    own, original = (abs(math.log(found / r)) for r in (learnt.roughness, learnt.roughness_before))
-    return learnt.zoom if original < own else 1

@@ -7,16 +7,18 @@ from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
 
-from texgen import cli
-from texgen.config import Config, with_default_model
+from texgen.cli import launching as cli
 from texgen.errors import TexgenError
-from texgen.files import user_path
+from texgen.io.files import user_path
+from texgen.runs.config import Config, with_default_model
 
 _RESUME_KEYS = ("device", "progress", "texture", "trainer.steps")
 
 
 def run(config: Config) -> None:
-    from texgen import checkpoint, distributed, run_folder  # `--help` should not wait for torch
+    from texgen.io import checkpoint
+    from texgen.learning import distributed
+    from texgen.runs import folder as run_folder
 
     hydra = HydraConfig.get()
     folder = made = Path(hydra.runtime.output_dir)

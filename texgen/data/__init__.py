@@ -1,1 +1,1 @@
-"""Textures, image files and patches."""
+"""Named textures, and the standardised examples that models learn from."""

@@ -4,7 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from texgen.data.analysis import autocorrelation, blur
+from texgen.imaging.analysis import autocorrelation, blur
 from texgen.metrics import swd
 from texgen.runtime import seeded
 

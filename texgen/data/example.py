@@ -12,12 +12,13 @@ import torch.nn.functional as F
 from PIL import Image
 from torch import Tensor
 
-from texgen.data.analysis import local_mean, roughness
+from texgen import compat
 from texgen.data.denoising import reduce_grain
-from texgen.data.holes import clear_rectangle
-from texgen.data.images import Picture, Pixels, as_picture, is_grey
 from texgen.data.textures import find_picture, lasting_name
 from texgen.errors import TexgenError, checked_keys, flag, integer, number, positive
+from texgen.imaging.analysis import local_mean, roughness
+from texgen.imaging.holes import clear_rectangle
+from texgen.io.picture import Picture, Pixels, as_picture, is_grey
 
 Source = str | os.PathLike[str] | Pixels | Picture
 Sources = Source | list[Source] | tuple[Source, ...] | Mapping[str, Source]
@@ -48,6 +49,7 @@ class Scaling:
         return (pixels - pixels.new_tensor(self.mean)[:, None, None]) / self.std
 
 
+@compat.methods
 @dataclass(frozen=True)
 class Example:
     """One texture. Both parts are (C, H, W), each standardised by its own statistics.
@@ -63,7 +65,7 @@ class Example:
     denoise: float
     holed: Tensor | None = None
 
-    def lesson(self, holes: bool = False) -> Tensor:
+    def prepared(self, holes: bool = False) -> Tensor:
         """What a model learns from: the training part, evenly lit and with less grain.
 
         With `holes`, it may hold NaN.

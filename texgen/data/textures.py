@@ -11,9 +11,10 @@ import skimage.data
 import torch
 from torch import Tensor
 
-from texgen.data.images import Picture, as_picture, read_picture
 from texgen.errors import TexgenError
-from texgen.files import user_path
+from texgen.io.files import user_path
+from texgen.io.picture import Picture, as_picture
+from texgen.io.reading import read_picture
 
 BUILT_IN = ("weave", "brick", "grass", "gravel")
 BRODATZ = frozenset(f"D{number}" for number in range(1, 113))

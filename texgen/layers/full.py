@@ -6,8 +6,9 @@ import torch.nn.functional as F
 from torch import Tensor
 from torch.nn.grad import conv2d_weight
 
-from texgen.layers import full_kernels, lookup_kernels
-from texgen.layers.compiling import arrays, compilable, stream_keys
+from texgen.kernels.cpu import full as full_kernels
+from texgen.kernels.cpu import lookup as lookup_kernels
+from texgen.kernels.cpu.compiling import arrays, compilable, stream_keys
 from texgen.layers.sharing import Sharing, Size
 
 _MANY_PLACES = 20_000  # fewer do not repay the making of a large table

@@ -37,5 +37,5 @@ class StackedSharing(FullSharing):
         return (self._covering(hidden) @ self._matrix(weight)).movedim(3, 1)
 
     def weight_gradient(self, x: Tensor, hidden: Tensor) -> Tensor:
-        slope = self._covering(hidden).flatten(0, 2).T @ x.movedim(1, 3).flatten(0, 2)
-        return slope.unflatten(0, (self.size, self.size, -1)).permute(2, 3, 0, 1)
+        gradient = self._covering(hidden).flatten(0, 2).T @ x.movedim(1, 3).flatten(0, 2)
+        return gradient.unflatten(0, (self.size, self.size, -1)).permute(2, 3, 0, 1)

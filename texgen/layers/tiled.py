@@ -13,11 +13,11 @@ import torch.nn.functional as F
 from torch import Tensor
 from torch.nn.grad import conv2d_weight
 
-from texgen.layers import tiled_kernels
-from texgen.layers.compiling import arrays, compilable
-from texgen.layers.draws import bernoulli
+from texgen.kernels.cpu import tiled as tiled_kernels
+from texgen.kernels.cpu.compiling import arrays, compilable
+from texgen.kernels.cpu.simd import LANES
+from texgen.kernels.draws import bernoulli
 from texgen.layers.sharing import Sharing, Size
-from texgen.layers.simd import LANES
 
 
 class TiledSharing(Sharing):
@@ -115,8 +115,8 @@ class BatchedTiledSharing(TiledSharing):
         # On a CPU, a few images at a time keep their patches in the cache.
         step = max(4, 2**16 // x[0].numel()) if x.is_cpu else len(x)
         parts = zip(x.split(step), hidden.split(step), strict=True)
-        slopes = reduce(torch.add, (self._by_set(h).mT @ self._patches(v) for v, h in parts))
-        return slopes.view(hidden.shape[1], x.shape[1], self.size, self.size)
+        gradients = reduce(torch.add, (self._by_set(h).mT @ self._patches(v) for v, h in parts))
+        return gradients.view(hidden.shape[1], x.shape[1], self.size, self.size)
 
 
 class CompiledTiledSharing(BatchedTiledSharing):

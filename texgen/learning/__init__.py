@@ -1,1 +1,23 @@
 """Learning rules, and the loop that applies them."""
+
+from texgen.learning.base import LearningRule
+from texgen.learning.contrastive_divergence import ContrastiveDivergence
+from texgen.learning.layerwise import Layerwise
+from texgen.learning.loop import Callback, TrainingLoop
+from texgen.learning.nesting.recipe import NestingRecipe
+from texgen.learning.nesting.rule import Nesting
+from texgen.learning.recipe import Recipe
+from texgen.learning.score_matching import DenoisingRecipe, ScoreMatching
+
+__all__ = [
+    "Callback",
+    "ContrastiveDivergence",
+    "DenoisingRecipe",
+    "Layerwise",
+    "LearningRule",
+    "Nesting",
+    "NestingRecipe",
+    "Recipe",
+    "ScoreMatching",
+    "TrainingLoop",
+]

@@ -2,24 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
 
-from texgen import distributed
+from texgen import compat
 from texgen.errors import TexgenError
-from texgen.learning.base import Learning
-from texgen.learning.divergence import Learner
-from texgen.learning.recipe import Recipe
-from texgen.models.dbn import DeepBelief
-from texgen.models.stacked import StackedRBM
+from texgen.learning import distributed
+from texgen.learning.base import LearningRule
+from texgen.learning.contrastive_divergence import ContrastiveDivergence
+from texgen.learning.recipe import RULES, Recipe
+from texgen.models.boltzmann.dbn import DeepBelief
+from texgen.models.boltzmann.stacked import StackedRBM
 from texgen.samplers import Sampler
 
 _PATCHES_TO_START = 16
 
 
-class UpperLearner(Learner):
+class UpperLayerDivergence(ContrastiveDivergence):
     """Learns layer `depth` of `network` from the hidden units that patches give the one below."""
 
     model: StackedRBM
@@ -61,8 +62,10 @@ class UpperLearner(Learner):
         return super().update()
 
 
-class Layerwise(Learning):
+class Layerwise(LearningRule):
     """Trains each layer in turn by its own recipe, with those below it fixed."""
+
+    rules, needs, shares_gradients = RULES, DeepBelief, True
 
     def __init__(
         self,
@@ -77,10 +80,12 @@ class Layerwise(Learning):
         recipes = [recipe.for_layer(place) for place in places]
         self.recipe = recipes[-1]
         # The sampler's growth is timed for cells. Pixels are much smaller.
-        bottom = replace(sampler, growth_sweeps=1)
-        self.stages = [Learner(model.stack[0], bottom, examples, recipes[0], generator)]
+        bottom = replace(sampler, schedule=replace(sampler.schedule, growth_sweeps=1))
+        self.stages = [
+            ContrastiveDivergence(model.stack[0], bottom, examples, recipes[0], generator)
+        ]
         for depth in range(1, len(recipes)):
-            upper = UpperLearner(model, depth, sampler, examples, recipes[depth], generator)
+            upper = UpperLayerDivergence(model, depth, sampler, examples, recipes[depth], generator)
             self.stages.append(upper)
         self.steps = sum(stage.steps for stage in self.stages)
 
@@ -115,3 +120,7 @@ class Layerwise(Learning):
         super().load_state_dict(state)
         for stage, saved in zip(self.stages, state["stages"], strict=True):
             stage.load_state_dict(saved)
+
+
+if not TYPE_CHECKING:
+    __getattr__ = compat.forward(__name__)

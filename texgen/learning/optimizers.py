@@ -45,9 +45,9 @@ class OrthogonalMomentum(torch.optim.Optimizer):
     @torch.no_grad()
     def step(self) -> None:  # type: ignore[override]
         filters, rate = self.param_groups[0]["params"], self.param_groups[0]["lr"]
-        slopes = torch.stack([weight.grad.flatten(1) for weight in filters])
-        mean = self.state[filters[0]].setdefault("mean", torch.zeros_like(slopes))
-        x = slopes.lerp(mean.lerp_(slopes, 0.1), 0.9)
+        gradients = torch.stack([weight.grad.flatten(1) for weight in filters])
+        mean = self.state[filters[0]].setdefault("mean", torch.zeros_like(gradients))
+        x = gradients.lerp(mean.lerp_(gradients, 0.1), 0.9)
         x /= torch.linalg.matrix_norm(x, keepdim=True) + 1e-12
         for _ in range(5):
             gram = x @ x.mT

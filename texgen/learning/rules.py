@@ -1,25 +1,17 @@
-"""Which way of learning goes with which kind of model."""
+"""From the `trainer` config to the learning rule that it names."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from inspect import signature
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from texgen import distributed
 from texgen.errors import TexgenError, checked_keys
-from texgen.learning.base import Learning
-from texgen.learning.divergence import Learner
-from texgen.learning.layerwise import Layerwise
-from texgen.learning.nesting import Nesting
-from texgen.learning.nesting_recipe import NestingRecipe
-from texgen.learning.recipe import RULES, Recipe
-from texgen.learning.score_matching import DenoisingRecipe, ScoreMatching
-from texgen.models import EnergyModel, Model
-from texgen.models.dbn import DeepBelief
-from texgen.models.mgrf import MGRF
-from texgen.models.pyramid import Pyramid
-from texgen.samplers import Gibbs, Sampler
+from texgen.learning import distributed
+from texgen.learning.base import LearningRule, rules_for
+from texgen.models import Model
+from texgen.samplers import Sampler
 
 
 def make_learning(
@@ -28,29 +20,25 @@ def make_learning(
     lessons: Sequence[Tensor],
     config: Mapping[str, Any],
     generator: torch.Generator,
-) -> Learning | None:
-    """What the `trainer` config asks for; None for a model with nothing to learn."""
-
-    def read(kind: type, rules: Collection[str]) -> Any:
-        if config.get("rule") not in rules:
-            able = " or ".join(f"trainer={rule}" for rule in rules)
-            raise TexgenError(
-                f"The rule {config.get('rule')!r} cannot train model={model.name}. Use {able}."
-            )
-        recipe = kind(**checked_keys("trainer", config, kind))
-        distributed.share(recipe.batch_size)
-        return recipe
-
-    if isinstance(model, Pyramid):
-        return ScoreMatching(model, lessons[0], read(DenoisingRecipe, ["denoising"]), generator)
-    if isinstance(model, EnergyModel | DeepBelief) and sampler is not None:
-        # Descent draws no samples to learn from, so it serves the tasks only.
-        chain = sampler if sampler.stochastic else Gibbs(anneal_from=3, grow=sampler.grow)
-        if isinstance(model, DeepBelief):
-            return Layerwise(model, chain, lessons, read(Recipe, RULES), generator)
-        return Learner(model, chain, lessons, read(Recipe, RULES), generator)
-    if distributed.size() > 1:
+) -> LearningRule | None:
+    """The rule that learns the examples `lessons`; None for a model with nothing to learn."""
+    able, name = rules_for(type(model)), config.get("rule")
+    rule = able.get(name) if isinstance(name, str) else None
+    if able and rule is None:
+        options = " or ".join(f"trainer={option}" for option in able)
+        raise TexgenError(f"The rule {name!r} cannot train model={model.name}. Use {options}.")
+    if distributed.size() > 1 and not (rule and rule.shares_gradients):
         raise TexgenError(f"model={model.name} has no gradient to share. Run it without torchrun.")
-    if isinstance(model, MGRF):
-        return Nesting(model, lessons[0], read(NestingRecipe, ["nesting"]), generator)
-    return None
+    if rule is None:
+        if any(parameter.requires_grad for parameter in model.parameters()):
+            raise TexgenError(
+                f"model={model.name} has parameters, but no learning rule can train it. Derive it "
+                f"from EnergyModel, or define a LearningRule with `needs = {type(model).__name__}`."
+            )
+        return None
+    settings = dict(config)
+    if "rule" not in signature(rule.recipe_type).parameters:
+        del settings["rule"]
+    recipe = rule.recipe_type(**checked_keys("trainer", settings, rule.recipe_type))
+    distributed.share(getattr(recipe, "batch_size", 0))
+    return rule.create(model, sampler, lessons, recipe, generator)

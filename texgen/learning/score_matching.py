@@ -1,19 +1,20 @@
 """Denoising score matching for the pyramid, one level after another from the coarsest."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from texgen import distributed
-from texgen.data.patches import centre, halve, halve_known, resize
 from texgen.errors import choice, integer, number, positive
-from texgen.learning.base import Learning
+from texgen.imaging.patches import centre, halve, halve_known, resize
+from texgen.learning import distributed
+from texgen.learning.base import LearningRule
 from texgen.learning.optimizers import OrthogonalMomentum
-from texgen.models.pyramid import Pyramid
+from texgen.models.pyramid.model import Pyramid
 from texgen.runtime import noise_like, uniform_like
 
 _VIEW_PIXELS, _MOST_VIEWS = 2**19, 32
@@ -97,12 +98,13 @@ def _varied(view: Tensor, jitter: float, tall: float, wide: float, y: float, x: 
     return torch.cat([view[:, :-1] / view[:, -1:].clamp(min=0.9), view[:, -1:].sign()], 1) * enough
 
 
-class ScoreMatching(Learning):
+class ScoreMatching(LearningRule):
     """Teaches each level to tell the noise from the picture in patches of `example` (C, H, W).
 
     Its NaN pixels are never learnt from.
     """
 
+    rules, needs, recipe_type, shares_gradients = ("denoising",), Pyramid, DenoisingRecipe, True
     model: Pyramid
 
     def __init__(
@@ -121,6 +123,17 @@ class ScoreMatching(Learning):
         self.steps = sum(self.lengths)
         self.depth, self.level_step = model.top, 0
         self._new_optimizers()
+
+    @classmethod
+    def create(
+        cls,
+        model: Any,
+        sampler: Any,
+        examples: Sequence[Tensor],
+        recipe: Any,
+        generator: torch.Generator,
+    ) -> Self:
+        return cls(model, examples[0], recipe, generator)
 
     @property
     def done(self) -> bool:

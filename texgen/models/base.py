@@ -3,42 +3,53 @@
 Images `x` are (N, C, H, W) in standardised units, and of any size.
 """
 
+import copy
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Mapping
+from enum import Flag, auto
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import torch
 from torch import Tensor, nn
 
-from texgen.errors import choice
+from texgen import compat
+from texgen.models import registry
+from texgen.runtime import input_gradient
 
 Size = tuple[int, int]
 
-_MODELS: dict[str, type["Model"]] = {}
 
+class Capability(Flag):
+    """What a model can learn from, besides one whole picture."""
 
-def model_class(name: str) -> type["Model"]:
-    """The class that was defined with `name`. Nothing is imported to find it."""
-    return _MODELS[choice("model", name, _MODELS)]
+    HOLES = auto()  # an example with NaN in the pixels that are not to be learnt from
+    LABELS = auto()  # several textures, kept apart; its constructor takes their number, `textures`
+    POOLING = auto()  # several pictures, as one texture
 
 
 class Model(nn.Module, ABC):
     """A texture model. `class Mine(Model, name="mine")` makes it known to configs and checkpoints.
 
-    `settings` holds the constructor's keywords, as plain values that rebuild the model.
+    `settings` holds the constructor's keywords, as plain values that rebuild the model. The base
+    classes below say how a model makes pictures, and so which samplers and learning rules suit it.
     """
 
     name: ClassVar[str]
+    capabilities: ClassVar[Capability] = Capability(0)
+    takes_holes: ClassVar[bool] = False  # these two mirror `capabilities`
+    unlabelled: ClassVar[bool] = False
+    # The settings that may change after learning, each with the function that checks it.
+    sampling_settings: ClassVar[Mapping[str, Callable[[str, Any], Any]]] = {}
     reach: int  # the side of the neighbourhood that the model sees at once
-    textures = 1  # a model of several takes this as a setting
+    textures = 1
     note: str | None = None  # what `for_example` chose, for the user
-    takes_holes = False  # whether its example may hold NaN, for pixels not to learn from
-    unlabelled = False  # whether it may learn several pictures as one texture
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         super().__init_subclass__()
-        if name is not None:
-            cls.name = name
-            _MODELS[name] = cls
+        name = name or vars(cls).get("name")
+        registry.register(cls, name)
+        cls.name = name or cls.__name__
+        compat.model_class(cls, Capability)
 
     def __init__(self, channels: int, **settings: Any) -> None:
         super().__init__()
@@ -46,9 +57,41 @@ class Model(nn.Module, ABC):
         self.settings = {"channels": channels, **settings}
 
     @classmethod
-    @abstractmethod
     def for_example(cls, example: Tensor, generator: torch.Generator, **settings: Any) -> Self:
         """A model to learn `example` (C, H, W), on its device, with `auto` settings chosen."""
+        model = cls(channels=len(example), **settings).to(example.device)
+        model.measure(example, generator)
+        model.reset_parameters(generator)
+        return model
+
+    def reset_parameters(self, generator: torch.Generator | None = None) -> None:
+        """Draw starting weights from `generator`.
+
+        With none, they follow `torch.manual_seed`, but the global generator does not advance.
+        """
+        device = self.like().device
+        if device.type != "meta":
+            with torch.no_grad():
+                self.randomise(
+                    generator or torch.Generator(device).manual_seed(torch.initial_seed())
+                )
+
+    def randomise(self, generator: torch.Generator) -> None:
+        """What `reset_parameters` does for this model. It runs without autograd."""
+
+    def measure(self, example: Tensor, generator: torch.Generator) -> None:
+        """Set whatever is read straight off the `example` (C, H, W), such as a whitening matrix."""
+
+    def like(self) -> Tensor:
+        """A tensor with the model's device and dtype."""
+        tensors = (*self.parameters(), *self.buffers())
+        return next((t.detach() for t in tensors if t.is_floating_point()), torch.empty(0))
+
+    def with_settings(self, **changes: Any) -> Self:
+        """This model with some of its `sampling_settings` changed. It shares the parameters."""
+        view, checks = copy.copy(self), self.sampling_settings
+        view.settings = self.settings | {key: checks[key](key, changes[key]) for key in changes}
+        return view
 
     def given(self, choice: int | Tensor) -> Self:
         """This model for texture number `choice`, or for a map (H, W) of such numbers.
@@ -76,7 +119,7 @@ class ExampleModel(DirectModel):
 class ChainModel(Model):
     """A model that a sampler runs as a Markov chain."""
 
-    stride: int  # a shift by this many pixels maps the model onto itself
+    stride: int = 1  # a shift by this many pixels maps the model onto itself
     rim: int  # pixels along each edge that feel the border; a multiple of `stride`
     grows_by_turns = False  # down and then across, so that no step makes a new corner
 
@@ -92,7 +135,7 @@ class ChainModel(Model):
 
     def blank(self, count: int, size: Size) -> Tensor:
         """States (count, C, *size) that say nothing about their neighbours."""
-        return next(iter(self.state_dict().values())).new_zeros(count, self.channels, *size)
+        return self.like().new_zeros(count, self.channels, *size)
 
     def denoise(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Tensor:
         """The picture to show for the state `x` of a chain."""
@@ -127,19 +170,17 @@ class EnergyModel(ChainModel):
         """The free energy (N,)."""
         return self.free_energy(x)
 
-    def slope(self, x: Tensor) -> Tensor:
-        """The derivative (N, C, H, W) of the free energy by the pixels."""
-        with torch.enable_grad():
-            x = x.detach().requires_grad_()
-            return torch.autograd.grad(self.free_energy(x).sum(), x)[0]
+    def input_gradient(self, x: Tensor) -> Tensor:
+        """The gradient (N, C, H, W) of the free energy with respect to the pixels."""
+        return input_gradient(self.free_energy, x)
 
     def gradients(self, x: Tensor) -> dict[str, Tensor]:
-        """The derivative of the free energy per pixel by each parameter that is learnt."""
+        """The gradient of the free energy per pixel, for each parameter that is learnt."""
         learnt = {name: p for name, p in self.named_parameters() if p.requires_grad}
         with torch.enable_grad():
             per_pixel = self.free_energy(x).sum() / x[:, 0].numel()
-            slopes = torch.autograd.grad(per_pixel, list(learnt.values()))
-        return dict(zip(learnt, slopes, strict=True))
+            gradients = torch.autograd.grad(per_pixel, list(learnt.values()))
+        return dict(zip(learnt, gradients, strict=True))
 
     def step_scales(self) -> dict[str, float]:
         """Factors on the learning rate, for the parameters that need one."""
@@ -193,3 +234,7 @@ class LatentModel(EnergyModel, BlockModel):
     @abstractmethod
     def energy(self, x: Tensor, hidden: Any) -> Tensor:
         """The joint energy (N,)."""
+
+
+if not TYPE_CHECKING:
+    __getattr__ = compat.forward(__name__)

@@ -8,6 +8,7 @@ from texgen.models import Model
 from texgen.samplers.base import Sampler, State
 from texgen.samplers.gibbs import Deterministic, Gibbs
 from texgen.samplers.hmc import HMC
+from texgen.samplers.schedule import Schedule
 from texgen.samplers.single_site import SingleSite
 
 SAMPLERS: dict[str, type[Sampler]] = {
@@ -15,15 +16,27 @@ SAMPLERS: dict[str, type[Sampler]] = {
 }
 
 
+def suitable(kind: type[Model]) -> list[str]:
+    """The names of the samplers that can run a model of this class; ["none"] if it needs none."""
+    return [name for name, sampler in SAMPLERS.items() if issubclass(kind, sampler.needs)] or [
+        "none"
+    ]
+
+
+def check_suits(model: Model, name: str, needs: type | None) -> None:
+    """Refuse the sampler `name`, which runs the models of the class `needs`, or None."""
+    able = suitable(type(model))
+    if not (isinstance(model, needs) if needs else name in able):
+        options = " or ".join(f"sampler={option}" for option in able)
+        raise TexgenError(f"sampler={name} cannot run model={model.name}. Use {options}.")
+
+
 def make_sampler(model: Model, config: Mapping[str, Any]) -> Sampler | None:
     """The sampler that `config` names, if it can run `model`. The name `none` gives None."""
     settings = dict(config)
     name = choice("sampler", settings.pop("name", None), [*SAMPLERS, "none"])
-    able = [kind.name for kind in SAMPLERS.values() if isinstance(model, kind.needs)] or ["none"]
-    if name not in able:
-        options = " or ".join(f"sampler={option}" for option in able)
-        raise TexgenError(f"sampler={name} cannot run model={model.name}. Use {options}.")
-    kind = SAMPLERS.get(name, lambda: None)
+    check_suits(model, name, SAMPLERS[name].needs if name in SAMPLERS else None)
+    kind: Any = SAMPLERS.get(name, lambda: None)
     return kind(**checked_keys("sampler", settings, kind))
 
 
@@ -33,6 +46,7 @@ __all__ = [
     "Deterministic",
     "Gibbs",
     "Sampler",
+    "Schedule",
     "SingleSite",
     "State",
     "make_sampler",

@@ -1,12 +1,13 @@
 """Block Gibbs sampling, and the coordinate descent that it becomes at zero temperature."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import torch
 from torch import Tensor
 
 from texgen.models import BlockModel
 from texgen.samplers.base import Info, Sampler, State
+from texgen.samplers.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,11 @@ class Gibbs(Sampler):
         model: BlockModel,
         state: State,
         generator: torch.Generator,
-        temperature: float = 1,
+        temperature: float | None = None,
         free: Tensor | None = None,
     ) -> tuple[State, Info]:
+        _check(self, model)
+        temperature = self._at(temperature)
         hidden = model.sample_hidden(state.x, generator, temperature)
         x = model.sample_visible(hidden, state.x, generator, temperature, free)
         return State(x if free is None else torch.where(free, x, state.x)), {}
@@ -41,7 +44,7 @@ class Deterministic(Sampler):
     needs = BlockModel
     stochastic = False
 
-    steps: int = 50
+    schedule: Schedule = field(default=Schedule(steps=50), kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,9 +56,15 @@ class Deterministic(Sampler):
         model: BlockModel,
         state: State,
         generator: torch.Generator,
-        temperature: float = 0,
+        temperature: float | None = None,
         free: Tensor | None = None,
     ) -> tuple[State, Info]:
+        _check(self, model)
         hidden = model.sample_hidden(state.x, generator, temperature=0)
         x = model.visible_mean(hidden, state.x, free)
         return State(x if free is None else torch.where(free, x, state.x)), {}
+
+
+def _check(sampler: Sampler, model: object) -> None:
+    if not hasattr(model, "sample_hidden"):
+        raise sampler._refusal(model, "it has no hidden units to draw. HMC needs only an energy")

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from texgen.errors import integer, number, positive
-from texgen.models import EnergyModel
-from texgen.runtime import noise_like, uniform_like
+from texgen.models import EnergyModel, Model
+from texgen.runtime import input_gradient, noise_like, uniform_like
 from texgen.samplers.base import Info, Sampler, State
+
+Energy = Callable[[Tensor], Tensor]  # from images (N, C, H, W) to energies (N,)
 
 _ADAPTATION_RATE = 0.5
 
@@ -29,10 +32,11 @@ def leapfrog(
 
 @dataclass(frozen=True)
 class HMC(Sampler):
-    """One trajectory and one Metropolis test for each chain, targeting exp(-free_energy / T).
+    """One trajectory and one Metropolis test for each chain, targeting exp(-energy / T).
 
-    The chains share a step size, kept in `State.tuning`, which moves towards the one that
-    accepts a share `acceptance` of them.
+    The model is an `EnergyModel`, or any function or module from (N, C, H, W) to (N,) that
+    autograd can follow. The chains share a step size, kept in `State.adaptation`, which moves
+    towards the one that accepts a share `acceptance` of them.
     """
 
     name = "hmc"
@@ -44,36 +48,47 @@ class HMC(Sampler):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        positive("sampler.temperature", self.temperature)
+        self._check_warm()
         integer("sampler.leapfrog_steps", self.leapfrog_steps)
         positive("sampler.step_size", self.step_size)
-        if self.anneal_from is not None:
-            positive("sampler.anneal_from", self.anneal_from)
         if self.acceptance is not None:
             number("sampler.acceptance", self.acceptance, 0.01, 0.99)
 
     @torch.no_grad()
     def step(
         self,
-        model: EnergyModel,
+        model: Energy,
         state: State,
         generator: torch.Generator,
-        temperature: float = 1,
+        temperature: float | None = None,
         free: Tensor | None = None,
     ) -> tuple[State, Info]:
-        x = state.x
-        typical = x.new_full((), self.step_size) if state.tuning is None else state.tuning
+        x, temperature = state.x, self._at(temperature)
+        energy, gradient = self._functions(model)
+        before = energy(x)
+        if before.shape != x.shape[:1]:
+            shape = tuple(before.shape)
+            raise self._refusal(model, f"it gives {shape} for {len(x)} images, not one energy each")
+        typical = x.new_full((), self.step_size) if state.adaptation is None else state.adaptation
         # Varied steps break up periodic orbits, and let a chain out of a steep spot.
         size = typical * (0.4 + 0.8 * uniform_like(x[:, :1, :1, :1], generator))
         momentum = noise_like(x, generator) * temperature**0.5
         end, final = leapfrog(
-            model.slope, x, momentum, size if free is None else size * free, self.leapfrog_steps
+            gradient, x, momentum, size if free is None else size * free, self.leapfrog_steps
         )
         kinetic = ((final - momentum) * (final + momentum)).sum((1, 2, 3)) / 2
-        rise = (model.free_energy(end) - model.free_energy(x) + kinetic) / temperature
+        rise = (energy(end) - before + kinetic) / temperature
         chance = torch.where(rise.isfinite(), (-rise).exp().clamp(max=1), 0)
         accepted = uniform_like(chance, generator) < chance
         if self.acceptance is not None:
             typical = typical * (_ADAPTATION_RATE * (chance.mean() - self.acceptance)).exp()
         x = torch.where(accepted[:, None, None, None], end, x)
         return State(x, typical), {"hmc_acceptance": chance.mean(), "hmc_step_size": typical}
+
+    def _functions(self, model: Energy) -> tuple[Energy, Callable[[Tensor], Tensor]]:
+        """The energy and its gradient."""
+        if isinstance(model, EnergyModel):
+            return model.free_energy, model.input_gradient
+        if isinstance(model, Model) or not callable(model):
+            raise self._refusal(model, "it has no differentiable free energy")
+        return model, partial(input_gradient, model)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from texgen.errors import choice, number, positive
-from texgen.models.mgrf import MGRF
+from texgen.models.fields.mgrf import MGRF
 from texgen.samplers.base import Info, Sampler, State
 
 CONTROLS = ("almeida", "robbins_monro", "none")
@@ -21,8 +21,8 @@ class SingleSite(Sampler):
     """Draw each pixel in turn given all the others, exactly.
 
     A `control` also moves the energies after each sweep, to bring the chains' histograms to
-    the example's. The model stays as it is: `State.tuning` (4, bins) holds the change in energy,
-    the step sizes, the last error and the mean squared error.
+    the example's. The model stays as it is: `State.adaptation` (4, bins) holds the change in
+    energy, the step sizes, the last error and the mean squared error.
     """
 
     name = "single_site"
@@ -35,19 +35,17 @@ class SingleSite(Sampler):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        positive("sampler.temperature", self.temperature)
-        if self.anneal_from is not None:
-            positive("sampler.anneal_from", self.anneal_from)
+        self._check_warm()
         choice("sampler.control", self.control, CONTROLS)
         positive("sampler.rate", self.rate)
         number("sampler.damping", self.damping, 0)
         number("sampler.levelling", self.levelling, 0, 1)
 
     def start(self, model: MGRF, adapted: Tensor | None = None) -> Tensor:
-        """A tuning under which only the `adapted` (bins,) energies move; by default, all."""
-        tuning = model.theta.new_zeros(4, len(model.theta))
-        tuning[1] = self.rate if adapted is None else self.rate * adapted
-        return tuning
+        """An adaptation under which only the `adapted` (bins,) energies move; by default, all."""
+        adaptation = model.theta.new_zeros(4, len(model.theta))
+        adaptation[1] = self.rate if adapted is None else self.rate * adapted
+        return adaptation
 
     @torch.no_grad()
     def step(
@@ -55,19 +53,21 @@ class SingleSite(Sampler):
         model: MGRF,
         state: State,
         generator: torch.Generator,
-        temperature: float = 1,
+        temperature: float | None = None,
         free: Tensor | None = None,
     ) -> tuple[State, Info]:
-        tuning = self.start(model) if state.tuning is None else state.tuning
+        if not isinstance(model, MGRF):
+            raise self._refusal(model, "it is not a field of grey levels, an MGRF")
+        adaptation = self.start(model) if state.adaptation is None else state.adaptation
         # The energies lag the picture and the picture lags them, so alone the two would swing.
         # Features overlap in what they see, so they share the brake between them.
-        brake = self.damping / (len(model.features) + 8) * tuning[1] * tuning[2]
-        theta = (model.theta + tuning[0] + brake) / temperature
+        brake = self.damping / (len(model.features) + 8) * adaptation[1] * adaptation[2]
+        theta = (model.theta + adaptation[0] + brake) / self._at(temperature)
         pictures = model.cliques.sweep(model.pictures(state.x), theta, free, generator)
         x = model.colours(pictures)
         if self.control != "none":
-            tuning = self._adapted(tuning, self._error(model, pictures, free))
-        return State(x if free is None else torch.where(free, x, state.x), tuning), {}
+            adaptation = self._adapted(adaptation, self._error(model, pictures, free))
+        return State(x if free is None else torch.where(free, x, state.x), adaptation), {}
 
     def _error(self, model: MGRF, pictures: Tensor, free: Tensor | None) -> Tensor:
         """(bins,): by how much the histograms of the part that moves are too high."""
@@ -79,12 +79,12 @@ class SingleSite(Sampler):
         share = ((found + model.target) / 2 + _RARE) / _USUAL
         return (found - model.target) / share**self.levelling * seen / (seen + _FEW_CLIQUES)
 
-    def _adapted(self, tuning: Tensor, error: Tensor) -> Tensor:
-        change, size, last, power = tuning
+    def _adapted(self, adaptation: Tensor, error: Tensor) -> Tensor:
+        change, size, last, power = adaptation
         if self.control == "almeida":
             power = torch.lerp(error.square(), power, _MEMORY)
             size = size * (1 + _META_RATE * error * last / (power + 1e-20))
             return torch.stack([change + size * error, size, error, power])
-        # 15 / (15 + t), as a recurrence, so that the tuning needs no clock.
+        # 15 / (15 + t), as a recurrence, so that the adaptation needs no clock.
         smaller = size / (1 + size / (_HALF_LIFE * self.rate))
         return torch.stack([change + size * error, smaller, error, power])

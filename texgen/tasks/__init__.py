@@ -2,6 +2,7 @@
 
 from texgen.tasks.inpainting import inpaint
 from texgen.tasks.layout import synthesize_layout
+from texgen.tasks.mending import mend
 from texgen.tasks.synthesis import synthesize
 
-__all__ = ["inpaint", "synthesize", "synthesize_layout"]
+__all__ = ["inpaint", "mend", "synthesize", "synthesize_layout"]

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import fmean
-from typing import TypedDict
+from typing import TYPE_CHECKING, TypedDict
 
 import torch
 from torch import Tensor
 
-from texgen import metrics
+from texgen import compat, metrics
 from texgen.data.example import Example
-from texgen.data.patches import centre, random_patches
 from texgen.errors import choice, integer
+from texgen.imaging.patches import centre, random_patches
 from texgen.models import Model
 from texgen.runtime import reproducible, seeded
 from texgen.samplers import Sampler
@@ -29,7 +29,7 @@ class Score(TypedDict):
 
 
 @dataclass(frozen=True)
-class Protocol:
+class Benchmark:
     """The `metrics` config."""
 
     samples: int = 100
@@ -62,7 +62,7 @@ class Evaluation:
 
 @reproducible()
 def evaluate(
-    model: Model, sampler: Sampler | None, texture: Tensor, protocol: Protocol, seed: int
+    model: Model, sampler: Sampler | None, texture: Tensor, protocol: Benchmark, seed: int
 ) -> Evaluation:
     """Score `model` against the standardised `texture` (C, H, W)."""
     generator = seeded(seed, texture.device, "evaluation")
@@ -80,7 +80,7 @@ def evaluate_each(
     model: Model,
     sampler: Sampler | None,
     textures: Mapping[str, Tensor],
-    protocol: Protocol,
+    protocol: Benchmark,
     seed: int,
 ) -> dict[str, Evaluation]:
     """`evaluate` for each of the model's textures, in order."""
@@ -105,7 +105,7 @@ def pooled(results: Mapping[str, Evaluation]) -> dict[str, Score]:
     return scores | each
 
 
-def inpainting_frames(texture: Tensor, protocol: Protocol) -> tuple[Tensor, Tensor]:
+def inpainting_frames(texture: Tensor, protocol: Benchmark) -> tuple[Tensor, Tensor]:
     """Frames (N, C, S, S) and their hole (S, S), the same for every model, seed and device.
 
     On a texture smaller than a frame, frame and hole shrink in proportion.
@@ -117,7 +117,7 @@ def inpainting_frames(texture: Tensor, protocol: Protocol) -> tuple[Tensor, Tens
     return frames.to(texture.device), hole
 
 
-def score_samples(samples: Tensor, texture: Tensor, protocol: Protocol) -> dict[str, Score]:
+def score_samples(samples: Tensor, texture: Tensor, protocol: Benchmark) -> dict[str, Score]:
     """TSS and SWD of `samples` (N, C, H, W)."""
     windows = centre(samples, _TSS_WINDOW)
     if protocol.window == "random":
@@ -148,3 +148,7 @@ def score_fills(fills: Tensor, truth: Tensor, hole: Tensor) -> dict[str, Score]:
 
 def _summary(values: Tensor) -> Score:
     return {"mean": float(values.mean()), "std": float(values.std(correction=0)), "n": len(values)}
+
+
+if not TYPE_CHECKING:
+    __getattr__ = compat.forward(__name__)

@@ -4,7 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from texgen.data.patches import centre
+from texgen.imaging.patches import centre
 from texgen.models import ChainModel
 from texgen.runtime import reproducible
 from texgen.samplers import Sampler, State
@@ -26,5 +26,7 @@ def synthesize_layout(
     )
     assert isinstance(x, Tensor)
     mixed = model.given(padded)
-    state = sampler.run(mixed, State(x), generator, max(1, sampler.steps // 8), sampler.temperature)
+    state = sampler.run(
+        mixed, State(x), generator, max(1, sampler.schedule.steps // 8), sampler.temperature
+    )
     return centre(show(mixed, sampler, state, generator), *labels.shape)

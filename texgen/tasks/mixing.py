@@ -3,12 +3,12 @@
 import torch
 from torch import Tensor
 
-from texgen.data.patches import centre
+from texgen.imaging.patches import centre
 from texgen.metrics import chain_autocorrelation
 from texgen.models import ChainModel
 from texgen.runtime import reproducible
 from texgen.samplers import Sampler
-from texgen.tasks.synthesis import burn_in
+from texgen.tasks.chains import burn_in
 
 _CHAINS, _SIDE = 4, 98
 

@@ -1,0 +1,1 @@
+"""Plain image processing: spectra, lattices, resizing, holes and quantising."""

@@ -1,0 +1,1 @@
+"""Picture files, masks and checkpoints, written so that a failure loses nothing."""

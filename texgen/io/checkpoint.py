@@ -1,0 +1,65 @@
+"""The checkpoint file. docs/checkpoints.md describes its format."""
+
+import io
+import os
+import pickle
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from texgen.errors import TexgenError
+from texgen.io.files import atomic_write, user_path
+
+FORMAT = 1
+NAME = "checkpoint.pt"
+
+PathLike = str | os.PathLike[str]
+
+
+def locate(run: PathLike) -> Path:
+    """The checkpoint that `run`, a run folder or a file, stands for."""
+    path = user_path(run)
+    path = path / NAME if path.is_dir() else path
+    if not path.is_file():
+        raise TexgenError(f"There is no checkpoint at {path}. Give a run folder or a .pt file.")
+    return path
+
+
+def write(path: Path, contents: dict[str, Any]) -> None:
+    buffer = io.BytesIO()  # torch would turn a full disk into an obscure RuntimeError
+    torch.save({"format": FORMAT, **contents}, buffer)
+    with atomic_write(path) as file:
+        file.write(buffer.getbuffer())
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The contents, on the CPU. No code in the file is run."""
+    try:
+        with zipfile.ZipFile(path) as archive:  # torch does not check the checksums
+            if archive.testzip() is not None:
+                raise damaged(path, "its checksum is wrong")
+        contents = torch.load(path, map_location="cpu", weights_only=True)
+    except TexgenError:
+        raise
+    except PermissionError as error:
+        raise TexgenError(f"Cannot read the checkpoint {path}: {error.strerror}.") from error
+    except pickle.UnpicklingError as error:
+        raise damaged(path, "it holds more than tensors and plain values") from error
+    except Exception as error:  # a broken archive can fail in almost any way
+        raise damaged(path, "it is cut off, or another kind of file") from error
+    if not isinstance(contents, dict) or not isinstance(contents.get("format"), int):
+        raise damaged(path, "it has no format version")
+    if contents["format"] > FORMAT:
+        raise TexgenError(
+            f"The checkpoint {path} has format {contents['format']}, and this texgen reads up to "
+            f"{FORMAT}. Upgrade texgen."
+        )
+    return contents
+
+
+def damaged(path: Path, cause: str) -> TexgenError:
+    return TexgenError(
+        f"{path} is damaged, or not a texgen checkpoint: {cause}. Use another copy, or train again."
+    )

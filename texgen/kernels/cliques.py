@@ -1,0 +1,55 @@
+"""The tuned form of `Cliques`."""
+
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from texgen.kernels.cpu import cliques as clique_kernels
+from texgen.kernels.cpu.compiling import arrays, compilable, stream_keys
+from texgen.layers.cliques import Cliques
+
+
+class CompiledCliques(Cliques):
+    """Kernels on the CPU, and the plain form otherwise."""
+
+    @cached_property
+    def _packed(self) -> clique_kernels.Packed:
+        shapes = [np.array(feature.offsets, np.int64) for feature in self.features]
+        return clique_kernels.Packed(
+            np.cumsum([0, *map(len, shapes)]),
+            np.concatenate([shape - shape[0] for shape in shapes]),
+            np.concatenate([weights for weights, _, _ in self.codings]).astype(np.float32),
+            np.array([shift for _, shift, _ in self.codings], np.float32),
+            self.starts,
+            np.array([feature.kind == "bp" for feature in self.features]),
+        )
+
+    def _bytes(self, pictures: Tensor) -> Tensor:
+        """A copy for the kernels, which check no bounds."""
+        if pictures.ndim != 3 or not 0 <= int(pictures.min()) <= int(pictures.max()) < self.levels:
+            raise ValueError(f"Pictures must be (N, H, W), with levels below {self.levels}.")
+        return pictures.to(torch.uint8, memory_format=torch.contiguous_format, copy=True)
+
+    def counts(self, pictures: Tensor, where: Tensor | None = None) -> Tensor:
+        if not pictures.is_cpu:
+            return super().counts(pictures, where)
+        out = torch.zeros(len(pictures), self.size, dtype=torch.int32)
+        levels, mask = arrays(self._bytes(pictures), _whole_mask(where, pictures))
+        clique_kernels.counts(levels, self._packed, mask, out.numpy())
+        return out.long()
+
+    def sweep(
+        self, pictures: Tensor, theta: Tensor, free: Tensor | None, generator: torch.Generator
+    ) -> Tensor:
+        if not (compilable(theta) and theta.shape == (self.size,)):
+            return super().sweep(pictures, theta, free, generator)
+        out, keys = self._bytes(pictures), stream_keys(generator, len(pictures))
+        levels, table, mask = arrays(out, theta, _whole_mask(free, pictures))
+        clique_kernels.sweep(levels, self._packed, table, self.levels, self.span, mask, keys)
+        return out.to(pictures.dtype)
+
+
+def _whole_mask(mask: Tensor | None, pictures: Tensor) -> Tensor:
+    return (torch.tensor(True) if mask is None else mask).expand(pictures.shape[1:])

@@ -1,0 +1,1 @@
+"""Boltzmann machines, and the deep belief networks that are stacked from them."""

@@ -1,0 +1,1 @@
+"""Models that store the example and copy from it."""

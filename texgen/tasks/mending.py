@@ -1,0 +1,73 @@
+"""Inpainting a whole picture: each cluster of holes by itself, at the scale that was learnt."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from texgen.data.example import Scaling
+from texgen.errors import positive
+from texgen.imaging.analysis import roughness
+from texgen.imaging.holes import clusters
+from texgen.models import Capability, Model
+from texgen.samplers import Sampler
+from texgen.tasks.inpainting import inpaint
+from texgen.tasks.synthesis import synthesize
+
+
+def mend(
+    model: Model,
+    sampler: Sampler | None,
+    scalings: Sequence[Scaling],
+    images: Tensor,
+    hole: Tensor,
+    ignored: Tensor,
+    labels: Tensor,
+    zoom: float | str,
+    generator: torch.Generator,
+    periodic: bool = False,
+) -> Tensor:
+    """Fill the bool `hole` (H, W) of `images` (N, C, H, W) in 0..1, in place.
+
+    The `ignored` (H, W) pixels are neither read nor filled. `labels` (H, W) holds each pixel's
+    place in `scalings`, which has one entry for each of the model's textures.
+    """
+    if periodic:
+        raise NotImplementedError
+    unseen = hole | ignored
+    for index in labels[hole].unique().tolist():
+        core, scaling = model.given(index), scalings[index]
+        reaches = 2 if Capability.HOLES in core.capabilities else 4
+        margin = math.ceil(reaches * core.reach / min(scaling.zoom, 1))
+        for region, mine in clusters(hole & (labels == index), margin):
+            # Each texture continues its own known pixels only.
+            window, unknown = images[..., *region], unseen[region] | (labels[region] != index)
+            fill = _fill(core, sampler, scaling, window, unknown, zoom, generator)
+            window.copy_(torch.where(mine, fill.clamp(0, 1), window))
+            unseen[region] &= ~mine
+    return images
+
+
+def _fill(
+    model: Model,
+    sampler: Sampler | None,
+    scaling: Scaling,
+    x: Tensor,
+    hole: Tensor,
+    zoom: float | str,
+    generator: torch.Generator,
+) -> Tensor:
+    if hole.all():
+        size = (hole.shape[0], hole.shape[1])
+        return scaling.restore(synthesize(model, sampler, size, len(x), generator))
+    factor = positive("zoom (or auto)", _guess_zoom(x, hole, scaling) if zoom == "auto" else zoom)
+    return inpaint(model, sampler, x, hole, generator, scaling.std, factor)
+
+
+def _guess_zoom(x: Tensor, hole: Tensor, learnt: Scaling) -> float:
+    found = roughness(x, ~hole) if learnt.zoom != 1 and (~hole).sum() > 1 else math.nan
+    if not found > 0:
+        return 1
+    own, original = (abs(math.log(found / r)) for r in (learnt.roughness, learnt.roughness_before))
+    return learnt.zoom if original < own else 1
