@@ -3,6 +3,13 @@
 from experiments.harness import stored
 from experiments.markdown import cell, listed, table
 
+_METHODS = {
+    "pyramid": "**Pyramid**",
+    "cgrbm": "cGRBM",
+    "portilla_simoncelli": "Portilla-Simoncelli",
+    "quilting": "Quilting",
+}
+
 
 def photographs() -> str:
     rows = []

@@ -8,12 +8,6 @@ from experiments.markdown import cell, listed, table
 from experiments.rows import EIGHT
 
 _LAGS = (1, 10, 50, 200)
-_METHODS = {
-    "pyramid": "**Pyramid**",
-    "cgrbm": "cGRBM",
-    "portilla_simoncelli": "Portilla-Simoncelli",
-    "quilting": "Quilting",
-}
 
 
 def depth() -> str:
