@@ -96,15 +96,6 @@ def test_metrics_stay_on_the_device():
     assert all(value.is_meta for value in all_metrics(*torch.empty(2, 3, 1, 30, 30, device="meta")))
 
 
-def test_cudnn_is_exact_during_our_work_and_as_before_after_it(monkeypatch):
-    cudnn = torch.backends.cudnn
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    before = cudnn.allow_tf32, cudnn.deterministic
-    with reproducible():
-        assert (cudnn.allow_tf32, cudnn.deterministic, cudnn.enabled) == (False, True, True)
-    assert (cudnn.allow_tf32, cudnn.deterministic) == before
-
-
 def test_a_run_saved_on_a_gpu_resumes_on_the_cpu(command, monkeypatch):
     """The file names cuda:0 for each tensor, and holds a generator state of another length."""
     command("train", *as_overrides(tiny({"model": "tssrbm"})), "hydra.run.dir=run")

@@ -5,8 +5,9 @@ import torch
 from scipy import stats
 from torch.testing import assert_close
 
-from texgen.kernels.draws import add_noise, bernoulli, spike_logits, spike_slab
+from texgen.kernels.draws import add_noise, bernoulli, spike_slab
 from texgen.layers import FullSharing, StackedSharing
+from texgen.layers.units import spike_logits
 
 BOTH = pytest.mark.parametrize("tuned", [False, True])
 

@@ -2,7 +2,8 @@ import pytest
 import torch
 from torch.testing import assert_close
 
-from texgen.layers import CompiledSharing, FullSharing
+from texgen.kernels import CompiledSharing
+from texgen.layers import FullSharing
 
 
 def random_case(seed):

@@ -1,12 +1,17 @@
 """Progress bars for long tasks. They show only within `shown`, and only after a few seconds."""
 
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
+from weakref import WeakSet
 
 _SHOWN = ContextVar("shown", default=False)
 _DELAY_SECONDS = 2
+_bars: WeakSet[Any] = WeakSet()
+_announced: set[str] = set()
 
 
 @contextmanager
@@ -20,8 +25,31 @@ def shown(wanted: bool) -> Iterator[None]:
 
 def bar(name: str, work: float) -> Any:
     """A bar for so much `work`, in any unit."""
-    from tqdm.auto import tqdm  # `--help` should not wait for it
-
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     hidden = not _SHOWN.get()
-    return tqdm(desc=name, total=work, bar_format=layout, delay=_DELAY_SECONDS, disable=hidden)
+    return open_bar(desc=name, total=work, bar_format=layout, delay=_DELAY_SECONDS, disable=hidden)
+
+
+def open_bar(**options: Any) -> Any:
+    """A tqdm bar with these `options`, whose clock stops while kernels compile."""
+    from tqdm.auto import tqdm  # `--help` should not wait for it
+
+    _bars.add(made := tqdm(**options))
+    return made
+
+
+@contextmanager
+def compiling(device: str) -> Iterator[None]:
+    """Say once that kernels for `device` are compiling, and keep the wait out of the estimates."""
+    from tqdm.auto import tqdm
+
+    running, start = [bar for bar in _bars if not bar.disable], time.time()
+    if (running or _SHOWN.get()) and device not in _announced:
+        _announced.add(device)
+        tqdm.write(f"Compiling kernels for this {device}. Later runs will reuse them.", sys.stderr)
+    try:
+        yield
+    finally:
+        for bar in running:
+            bar.start_t += (waited := time.time() - start)
+            bar.last_print_t += waited

@@ -1,7 +1,13 @@
-"""Devices and random generators."""
+"""Devices, random generators, and the state of the program that texgen runs in."""
 
+import ctypes
+import os
+import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,20 +15,26 @@ import torch
 from texgen.errors import TexgenError, integer
 
 
-def pick_device(name: str | torch.device) -> torch.device:
-    """The device called `name`; `auto` is a GPU if there is one."""
+def pick_device(
+    name: str | torch.device, prefers_cpu: Callable[[], bool] | None = None
+) -> torch.device:
+    """The device called `name`. `auto` is a CUDA GPU if there is one, unless `prefers_cpu()`."""
     if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
+        gpu = torch.cuda.is_available() and not (prefers_cpu and prefers_cpu())
+        name = "cuda" if gpu else "cpu"
     try:
         device = torch.device(str(name))
     except RuntimeError:
         device = None
-    if device is None or device.type not in ("cpu", "cuda"):
-        raise TexgenError(f"Unknown device {name!r}. Use auto, cpu, cuda or cuda:N.")
-    gpus = torch.cuda.device_count() if device.type == "cuda" else None
-    if gpus is not None and (device.index or 0) >= gpus:
-        found = f"only {gpus} GPU(s), numbered from 0" if gpus else "no GPU"
-        raise TexgenError(f"device={name}, but PyTorch finds {found}. Use device=auto or cpu.")
+    if device is None or device.type not in ("cpu", "cuda", "mps"):
+        raise TexgenError(f"Unknown device {name!r}. Use auto, cpu, cuda, cuda:N or mps.")
+    if device.type != "cpu":
+        apple = device.type == "mps"
+        gpus = int(torch.backends.mps.is_available()) if apple else torch.cuda.device_count()
+        if (device.index or 0) >= gpus:
+            kind = "Apple GPU" if apple else "GPU"
+            found = f"only {gpus} {kind}(s), numbered from 0" if gpus else f"no {kind}"
+            raise TexgenError(f"device={name}, but PyTorch finds {found}. Use device=auto or cpu.")
     return device
 
 
@@ -34,14 +46,80 @@ def seeded(seed: int, device: torch.device | str = "cpu", stream: str = "") -> t
 
 @contextmanager
 def reproducible() -> Iterator[None]:
-    """Hold cuDNN to full precision and fixed algorithms, and put its settings back afterwards.
+    """Work in full float32 and with fixed algorithms, and put torch's settings back afterwards.
 
-    By default it rounds to TF32, whose error in a large image's energy swamps HMC's test.
+    TF32 and autocast round so coarsely that the error in an image's energy swamps HMC's test.
     """
-    cudnn = torch.backends.cudnn
-    exact = {"benchmark": False, "deterministic": True, "allow_tf32": False}
-    with cudnn.flags(cudnn.enabled, **exact) if torch.cuda.is_available() else nullcontext():
+    if torch.compiler.is_compiling():  # a compiler cannot follow a change of settings
         yield
+        return
+    with ExitStack() as stack:
+        stack.enter_context(_FULL_PRECISION)
+        for device in ("cpu", "cuda", "mps"):
+            if torch.is_autocast_enabled(device):
+                stack.enter_context(torch.autocast(device, enabled=False))
+        yield
+
+
+class _FullPrecision:
+    """All threads share torch's settings: the first in sets them, the last out restores them."""
+
+    def __init__(self) -> None:
+        self.lock, self.users, self.undo = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.users:
+                self._set()
+            self.users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self.undo.close()
+
+    def _set(self) -> None:
+        backends: Any = torch.backends
+        cudnn, matmul = backends.cudnn, "highest"
+        self._change(cudnn, "benchmark", False)
+        self._change(cudnn, "deterministic", True)
+        with suppress(RuntimeError):  # it cannot be read once a program has used `fp32_precision`
+            matmul = torch.get_float32_matmul_precision()
+        if hasattr(backends, "fp32_precision"):  # since torch 2.9
+            # From the top down, so that a switch which follows its parent is left to do so.
+            gpu, cpu = (cudnn, cudnn.conv, backends.cuda.matmul), backends.mkldnn
+            for switch in (backends, *gpu, cpu.conv, cpu.matmul):
+                self._change(switch, "fp32_precision", "ieee")
+        else:
+            self._change(cudnn, "allow_tf32", False)
+        if matmul != "highest":
+            self.undo.callback(torch.set_float32_matmul_precision, matmul)
+            torch.set_float32_matmul_precision("highest")
+
+    def _change(self, owner: Any, name: str, value: object) -> None:
+        if (before := getattr(owner, name)) != value:
+            setattr(owner, name, value)
+            self.undo.callback(setattr, owner, name, before)
+
+
+_FULL_PRECISION = _FullPrecision()
+
+
+def eager(*tensors: torch.Tensor) -> bool:
+    """Whether `tensors` may go to a kernel that torch cannot see into.
+
+    They may not while autograd, a tracer, a compiler or `torch.func` is following them.
+    """
+    if torch.compiler.is_compiling() or torch.jit.is_tracing():
+        return False
+    if torch._C._are_functorch_transforms_active() or torch.autograd.forward_ad._current_level >= 0:
+        return False
+    followed = torch.is_grad_enabled()
+    return all(
+        type(t) in (torch.Tensor, torch.nn.Parameter) and not (followed and t.requires_grad)
+        for t in tensors
+    )
 
 
 def noise_like(x: torch.Tensor, generator: torch.Generator | None) -> torch.Tensor:
@@ -59,3 +137,17 @@ def input_gradient(energy: Callable[[torch.Tensor], torch.Tensor], x: torch.Tens
     with torch.inference_mode(False), torch.enable_grad():
         x = (x.clone() if x.is_inference() else x.detach()).requires_grad_()
         return torch.autograd.grad(energy(x).sum(), x)[0]
+
+
+def _rest_threads_before_forks() -> None:
+    """GNU OpenMP hangs in a forked process if its parent had threads, as it has after any work.
+
+    So they are released before each fork. Both processes start new ones when they need them.
+    """
+    with suppress(OSError, AttributeError):
+        release = ctypes.CDLL("libgomp.so.1", os.RTLD_NOLOAD).omp_pause_resource_all
+        os.register_at_fork(before=partial(release, 1))
+
+
+if sys.platform == "linux":
+    _rest_threads_before_forks()

@@ -6,18 +6,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from texgen.kernels.cpu import cliques as clique_kernels
-from texgen.kernels.cpu.compiling import arrays, compilable, stream_keys
+from texgen.kernels import cpu
+from texgen.kernels.cpu import arrays, compilable, stream_keys
 from texgen.layers.cliques import Cliques
+from texgen.runtime import eager
 
 
 class CompiledCliques(Cliques):
     """Kernels on the CPU, and the plain form otherwise."""
 
     @cached_property
-    def _packed(self) -> clique_kernels.Packed:
+    def _packed(self) -> "cpu.cliques.Packed":
         shapes = [np.array(feature.offsets, np.int64) for feature in self.features]
-        return clique_kernels.Packed(
+        return cpu.cliques.Packed(
             np.cumsum([0, *map(len, shapes)]),
             np.concatenate([shape - shape[0] for shape in shapes]),
             np.concatenate([weights for weights, _, _ in self.codings]).astype(np.float32),
@@ -33,11 +34,11 @@ class CompiledCliques(Cliques):
         return pictures.to(torch.uint8, memory_format=torch.contiguous_format, copy=True)
 
     def counts(self, pictures: Tensor, where: Tensor | None = None) -> Tensor:
-        if not pictures.is_cpu:
+        if not (pictures.is_cpu and eager(pictures)):
             return super().counts(pictures, where)
         out = torch.zeros(len(pictures), self.size, dtype=torch.int32)
         levels, mask = arrays(self._bytes(pictures), _whole_mask(where, pictures))
-        clique_kernels.counts(levels, self._packed, mask, out.numpy())
+        cpu.cliques.counts(levels, self._packed, mask, out.numpy())
         return out.long()
 
     def sweep(
@@ -47,7 +48,7 @@ class CompiledCliques(Cliques):
             return super().sweep(pictures, theta, free, generator)
         out, keys = self._bytes(pictures), stream_keys(generator, len(pictures))
         levels, table, mask = arrays(out, theta, _whole_mask(free, pictures))
-        clique_kernels.sweep(levels, self._packed, table, self.levels, self.span, mask, keys)
+        cpu.cliques.sweep(levels, self._packed, table, self.levels, self.span, mask, keys)
         return out.to(pictures.dtype)
 
 

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 import torch
 from torch import Tensor
 
-from texgen.kernels.draws import per_map
+from texgen.layers.units import per_map
 from texgen.runtime import uniform_like
 
 Size = tuple[int, int]

@@ -6,17 +6,14 @@ the corners lie under as many units as any other pixel.
 """
 
 from functools import lru_cache, reduce
+from typing import TYPE_CHECKING
 
-import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 from torch.nn.grad import conv2d_weight
 
-from texgen.kernels.cpu import tiled as tiled_kernels
-from texgen.kernels.cpu.compiling import arrays, compilable
-from texgen.kernels.cpu.simd import LANES
-from texgen.kernels.draws import bernoulli
+from texgen import compat
 from texgen.layers.sharing import Sharing, Size
 
 
@@ -119,33 +116,6 @@ class BatchedTiledSharing(TiledSharing):
         return gradients.view(hidden.shape[1], x.shape[1], self.size, self.size)
 
 
-class CompiledTiledSharing(BatchedTiledSharing):
-    """The tuned form: kernels for float32 on the CPU, and matrix products otherwise."""
-
-    def up(self, x: Tensor, weight: Tensor) -> Tensor:
-        # The kernels check no bounds, so a wrong shape goes to torch for its error.
-        if not (compilable(x, weight) and x.shape[1:-2] == weight.shape[1:2]):
-            return super().up(x, weight)
-        banks = weight.unflatten(0, (len(self.starts), -1))
-        out = x.new_empty(len(x), *self.grid((x.shape[2], x.shape[3])), *banks.shape[:2])
-        tiled_kernels.up(*arrays(self._pad(x), banks), np.array(self.starts), out.numpy())
-        return out.flatten(3).movedim(3, 1)
-
-    def draw(self, x: Tensor, weight: Tensor, bias: Tensor, generator: torch.Generator) -> Tensor:
-        return bernoulli(self.up(x, weight), bias, generator, 1, tuned=True)
-
-    def down(self, hidden: Tensor, weight: Tensor, size: Size) -> Tensor:
-        fits = hidden.shape[1:] == (len(weight), *self.grid(size))
-        if not (fits and compilable(hidden, weight)):
-            return super().down(hidden, weight, size)
-        height, width = self._canvas(size)
-        canvas = hidden.new_zeros(len(hidden), weight.shape[1], height, width + LANES)
-        sets = (len(self.starts), -1)
-        inputs = arrays(hidden.movedim(1, 3).unflatten(3, sets), weight.unflatten(0, sets))
-        tiled_kernels.down(*inputs, np.array(self.starts), canvas.numpy())
-        return self._crop(canvas, size)
-
-
 class WholeTiles(Sharing):
     """`tiles`, without the units that the border cuts: these respond to nothing.
 
@@ -184,3 +154,7 @@ def _inside(
     corners = (tile * torch.arange(count)[:, None] + first for count in shape[1:])
     rows, columns = ((c >= 0) & (c + tile <= side) for c, side in zip(corners, size, strict=True))
     return (rows[:, None] & columns).to(device, dtype).movedim(2, 0)
+
+
+if not TYPE_CHECKING:
+    __getattr__ = compat.forward(__name__)

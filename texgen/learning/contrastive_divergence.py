@@ -16,7 +16,7 @@ from texgen.learning.base import LearningRule
 from texgen.learning.optimizers import make_optimizer
 from texgen.learning.recipe import RULES, Recipe
 from texgen.models import EnergyModel
-from texgen.runtime import noise_like
+from texgen.runtime import noise_like, reproducible
 from texgen.samplers import Gibbs, Sampler, Schedule, State
 from texgen.tasks.growth import from_noise
 
@@ -82,6 +82,7 @@ class ContrastiveDivergence(LearningRule):
         return size
 
     @torch.no_grad()
+    @reproducible()
     def update(self) -> dict[str, Tensor]:
         self.optimizer.zero_grad()
         for texture in range(self.model.textures):

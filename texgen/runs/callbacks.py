@@ -7,8 +7,8 @@ from typing import Any
 import torch
 import torch.nn.functional as F
 from torch import Tensor
-from tqdm.auto import tqdm
 
+from texgen import progress
 from texgen.data.example import Example
 from texgen.imaging.patches import centre, random_patches
 from texgen.learning.loop import Callback, TrainingLoop
@@ -24,7 +24,7 @@ class ProgressBar(Callback):
     def __init__(self, trainer: TrainingLoop) -> None:
         learner = trainer.learner
         # No smoothing, so that the time left includes the validations.
-        self.bar = tqdm(
+        self.bar = progress.open_bar(
             desc="training",
             initial=learner.step,
             total=learner.steps,

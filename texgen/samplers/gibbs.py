@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from texgen.models import BlockModel
+from texgen.runtime import reproducible
 from texgen.samplers.base import Info, Sampler, State
 from texgen.samplers.schedule import Schedule
 
@@ -18,6 +19,7 @@ class Gibbs(Sampler):
     needs = BlockModel
 
     @torch.no_grad()
+    @reproducible()
     def step(
         self,
         model: BlockModel,
@@ -51,6 +53,7 @@ class Deterministic(Sampler):
         object.__setattr__(self, "temperature", 0.0)  # whatever a model's or preset's config says
 
     @torch.no_grad()
+    @reproducible()
     def step(
         self,
         model: BlockModel,

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from texgen.errors import integer, number, positive
 from texgen.models import EnergyModel, Model
-from texgen.runtime import input_gradient, noise_like, uniform_like
+from texgen.runtime import input_gradient, noise_like, reproducible, uniform_like
 from texgen.samplers.base import Info, Sampler, State
 
 Energy = Callable[[Tensor], Tensor]  # from images (N, C, H, W) to energies (N,)
@@ -55,6 +55,7 @@ class HMC(Sampler):
             number("sampler.acceptance", self.acceptance, 0.01, 0.99)
 
     @torch.no_grad()
+    @reproducible()
     def step(
         self,
         model: Energy,

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from texgen.errors import choice, number, positive
 from texgen.models.fields.mgrf import MGRF
+from texgen.runtime import reproducible
 from texgen.samplers.base import Info, Sampler, State
 
 CONTROLS = ("almeida", "robbins_monro", "none")
@@ -48,6 +49,7 @@ class SingleSite(Sampler):
         return adaptation
 
     @torch.no_grad()
+    @reproducible()
     def step(
         self,
         model: MGRF,

@@ -1,42 +1,160 @@
-"""What the compiled layers share: Numba's options, and the way from tensors to its arrays."""
+"""What the Numba kernels share: how they are compiled, cached and run, and a few small loops."""
+
+import hashlib
+import inspect
+import multiprocessing
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
+from functools import update_wrapper
+from pathlib import Path
+from types import FunctionType
+from typing import Any
 
 import numba
 import numpy as np
 import torch
+from numba.core import event
 from numpy.typing import NDArray
-from torch import Tensor
+
+from texgen import progress
+from texgen.kernels.cpu import arrays as arrays
+from texgen.kernels.cpu import compilable as compilable
+from texgen.kernels.cpu import stream_keys as stream_keys
 
 Floats = NDArray[np.float32]
 Offsets = NDArray[np.int64]
 
-# No "nnan" or "ninf": a diverged model must still show its NaNs.
-_FAST = {"contract", "reassoc", "arcp", "nsz"}
-helper = numba.njit(fastmath=_FAST, error_model="numpy")
-inlined = numba.njit(fastmath=_FAST, error_model="numpy", forceinline=True)
-kernel = numba.njit(fastmath=_FAST, error_model="numpy", parallel=True, cache=True)
+_OPTIONS = {
+    # No "nnan" or "ninf": a diverged model must still show its NaNs.
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+# Only `prange` starts threads. Numba would also start them for each `np.zeros`.
+_ONLY_PRANGE = dict.fromkeys(
+    ("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil", "fusion"), False
+)
 
 
-def compilable(*tensors: Tensor) -> bool:
-    """Whether all are float32 on the CPU, and autograd is not following them."""
-    followed = torch.is_grad_enabled()
-    return all(
-        t.is_cpu and t.dtype == torch.float32 and not (followed and t.requires_grad)
-        for t in tensors
-    )
+def helper(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile `function` for kernels to call. Python must not call one whose name is private."""
+    private = function.__name__.startswith("_")  # a wrapper for Python doubles the time to compile
+    return numba.njit(function, no_cpython_wrapper=private, **_OPTIONS, **options)
 
 
-def arrays(*tensors: Tensor) -> list[np.ndarray]:
-    """Views for a kernel, which is also told to use as many threads as torch does."""
-    threads = torch.get_num_threads()
-    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
-    if torch.get_num_threads() != threads:  # starting Numba resets the OpenMP count that they share
-        torch.set_num_threads(threads)
-    return [tensor.detach().contiguous().numpy() for tensor in tensors]
+def inlined(function: Callable[..., Any]) -> Any:
+    """A `helper` that becomes part of its caller's loop."""
+    return helper(function, forceinline=True)
 
 
-def stream_keys(generator: torch.Generator, *shape: int) -> NDArray[np.uint32]:
-    """(*shape, 2): the start and the key of each of a kernel's random streams."""
-    return torch.randint(2**32, (*shape, 2), generator=generator).numpy().astype(np.uint32)
+class Kernel:
+    """A function that Python calls, whose `prange` loops use as many threads as torch does.
+
+    It is compiled on first use, and kept in Numba's cache. With one thread, or after a fork, it
+    is compiled without Numba's threads, so it never meets their limits.
+    """
+
+    def __init__(self, function: FunctionType) -> None:
+        update_wrapper(self, function)
+        self.py_func, self._digest = function, _digest(function.__module__)
+        self._compiled: dict[bool, Any] = {}
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        threads = 1 if _Threads.inherited else torch.get_num_threads()
+        threaded = min(threads, numba.config.NUMBA_NUM_THREADS) > 1
+        with ExitStack() as stack:
+            if threaded:
+                _Threads.borrow(threads, stack)
+            if threaded not in self._compiled:
+                self._compiled[threaded] = self._dispatcher(threaded)
+                stack.enter_context(event.install_listener("numba:compile", _Notice(stack)))
+            return self._compiled[threaded](*arguments, **keywords)
+
+    def _dispatcher(self, threaded: bool) -> Any:
+        # Numba names a cache file after the function, and watches only the function's own file.
+        source = self.py_func
+        twin = FunctionType(
+            source.__code__, source.__globals__, None, source.__defaults__, source.__closure__
+        )
+        twin.__qualname__ += f"_{'threaded' if threaded else 'serial'}_{self._digest}"
+        options = _OPTIONS | {"nogil": True, "parallel": threaded and dict(_ONLY_PRANGE)}
+        try:
+            return numba.njit(twin, cache=True, **options)
+        except RuntimeError:
+            warnings.warn(
+                "There is no writable folder for texgen's compiled kernels, so each run compiles "
+                "them again. Set NUMBA_CACHE_DIR to a folder that can be written.",
+                stacklevel=1,
+            )
+            return numba.njit(twin, **options)
+
+
+kernel: Callable[[Any], Kernel] = Kernel
+
+
+def _digest(module: str) -> str:
+    """A hash of the source of `module`, and of the modules here that it takes functions from."""
+    names, waiting = set(), {module}
+    while waiting:
+        names.add(name := waiting.pop())
+        homes = {
+            str(getattr(value, "__module__", "")) for value in vars(sys.modules[name]).values()
+        }
+        waiting |= {home for home in homes - names if home.startswith(f"{__package__}.")}
+    files = (Path(inspect.getfile(sys.modules[name])) for name in sorted(names))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:8]
+
+
+class _Notice(event.Listener):
+    """Tells the user when Numba compiles, as opposed to loading from its cache."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self.stack, self.thread = stack, threading.get_ident()
+
+    def on_start(self, _: Any) -> None:
+        if self.thread == threading.get_ident():
+            self.thread = 0
+            self.stack.enter_context(progress.compiling("CPU"))
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def _threading_layer() -> str | None:
+    try:
+        return str(numba.threading_layer())
+    except ValueError:  # none has started
+        return None
+
+
+class _Threads:
+    """Numba's threads, which belong to the whole program."""
+
+    # Its OpenMP layer kills a forked process that uses the threads of its parent.
+    inherited = multiprocessing.parent_process() is not None and _threading_layer() == "omp"
+    turn = threading.Lock()
+
+    @classmethod
+    def borrow(cls, count: int, stack: ExitStack) -> None:
+        """Use `count` threads until `stack` closes."""
+        stack.callback(numba.set_num_threads, numba.get_num_threads())
+        if torch.get_num_threads() != count:  # starting Numba resets the OpenMP count they share
+            torch.set_num_threads(count)
+        numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
+        # The workqueue layer aborts if two Python threads use it at once.
+        stack.enter_context(cls.turn if _threading_layer() == "workqueue" else nullcontext())
+
+    @classmethod
+    def after_fork(cls) -> None:
+        cls.inherited = _threading_layer() is not None
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_Threads.after_fork)
 
 
 @helper

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from texgen.errors import flag, integer, number, positive
 from texgen.imaging.analysis import period
-from texgen.layers import full_sharing
+from texgen.kernels import full_sharing
 from texgen.models.boltzmann.gaussian_rbm import GaussianRBM
 from texgen.runtime import noise_like
 

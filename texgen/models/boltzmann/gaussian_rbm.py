@@ -9,8 +9,9 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texgen.errors import integer, positive
-from texgen.kernels.draws import add_noise, per_map
+from texgen.kernels.draws import add_noise
 from texgen.layers import Sharing
+from texgen.layers.units import per_map
 from texgen.models.base import LatentModel
 
 

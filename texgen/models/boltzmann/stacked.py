@@ -7,8 +7,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texgen.kernels.draws import bernoulli, per_map, spike_logits, spike_slab
+from texgen.kernels.draws import bernoulli, spike_slab
 from texgen.layers import FullSharing, StackedSharing
+from texgen.layers.units import per_map, spike_logits
 from texgen.models.base import LatentModel, Size
 from texgen.models.boltzmann.tssrbm import LOG_ALPHA_RANGE, slab_energy
 from texgen.runtime import noise_like

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from texgen.errors import integer, number
-from texgen.layers import tiled_sharing
+from texgen.kernels import tiled_sharing
 from texgen.models.boltzmann.gaussian_rbm import GaussianRBM
 from texgen.runtime import noise_like
 

@@ -7,8 +7,10 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texgen.errors import choice, flag, integer, number, positive
-from texgen.kernels.draws import add_noise, per_map, spike_logits, spike_slab
-from texgen.layers import Sharing, full_sharing, tiled_sharing
+from texgen.kernels import full_sharing, tiled_sharing
+from texgen.kernels.draws import add_noise, spike_slab
+from texgen.layers import Sharing
+from texgen.layers.units import per_map, spike_logits
 from texgen.models.base import Capability, LatentModel
 from texgen.runtime import noise_like
 
