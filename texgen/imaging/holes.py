@@ -28,6 +28,20 @@ def touched(hole: Tensor, cell: int) -> np.ndarray:
     return padded.unflatten(0, (-1, cell)).any(1).unflatten(1, (-1, cell)).any(2).cpu().numpy()
 
 
+def depth_of(hole: Tensor) -> int:
+    """About the most pixels by which any part of the hole lies from the rest of the picture."""
+    inside, cell = hole[surroundings(hole, 1)].cpu().numpy(), 1
+    while inside.size > _CELLS**2 and min(inside.shape) > 1:
+        even = inside[: len(inside) & -2, : inside.shape[1] & -2]
+        inside, cell = (
+            even[::2, ::2] & even[1::2, ::2] & even[::2, 1::2] & even[1::2, 1::2],
+            2 * cell,
+        )
+    if inside.all():
+        return cell * max(inside.shape)
+    return cell * max(1, int(ndimage.distance_transform_cdt(inside, "chessboard").max()))
+
+
 def clusters(hole: Tensor, margin: int) -> Iterator[tuple[Region, Tensor]]:
     """Each group of holes that lie within about `margin` of each other.
 

@@ -18,6 +18,7 @@ from texgen.models.boltzmann.tm import Tm
 from texgen.models.boltzmann.tmpot import TmPoT
 from texgen.models.boltzmann.tssrbm import TssRBM
 from texgen.models.copying.efros_leung import EfrosLeung
+from texgen.models.copying.patches.model import Patches
 from texgen.models.copying.quilting import Quilting
 from texgen.models.fields.bifoe import BiFoE
 from texgen.models.fields.mgrf import MGRF
@@ -41,6 +42,7 @@ __all__ = [
     "LatentModel",
     "Model",
     "MultiTm",
+    "Patches",
     "Pyramid",
     "Quilting",
     "TPoT",

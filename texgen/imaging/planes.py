@@ -1,0 +1,64 @@
+"""Resampling and interpolating NumPy pictures (H, W, C), with the channels last.
+
+Torch's sums depend on the number of threads in their last bits. These do not.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Pixels = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+
+
+def halved(x: Pixels, periodic: bool = False) -> Pixels:
+    """Half the size, rounded up, by the filter [1, 3, 3, 1] / 8."""
+    for _ in range(2):
+        length = len(x)
+        if periodic:
+            x = x.take(np.arange(-1, length + 1 + length % 2), 0, mode="wrap")
+        else:
+            x = np.concatenate([x[:1], x, *[x[-1:]] * (1 + length % 2)])
+        x = ((x[1:-1:2] + x[2::2]) * 0.375 + (x[:-3:2] + x[3::2]) * 0.125).swapaxes(0, 1)
+    return np.ascontiguousarray(x)
+
+
+def doubled(x: Pixels, size: tuple[int, ...], periodic: bool = False) -> Pixels:
+    """The inverse of `halved` for a picture of `size`, by linear interpolation."""
+    for length in size[1::-1]:
+        x = x.swapaxes(0, 1)
+        wide = x.take(np.arange(-1, len(x) + 1), 0, mode="wrap" if periodic else "clip") * 0.25
+        out = np.repeat(x * 0.75, 2, 0)
+        out[::2] += wide[:-2]
+        out[1::2] += wide[2:]
+        x = out[:length]
+    return x
+
+
+def interpolated(x: Pixels, known: Mask, periodic: bool = False) -> Pixels:
+    """`x` where it is `known` (H, W), and elsewhere a smooth surface through those pixels."""
+    if known.all():
+        return x
+    weight = known[..., None].astype(np.float32)
+    return _push_pull(np.where(known[..., None], x, 0), weight, periodic)
+
+
+def _push_pull(sums: Pixels, weight: Pixels, periodic: bool) -> Pixels:
+    """Where `weight` is under 1, the next coarser scale makes up the rest."""
+    if weight.min() >= 1 or weight.size == 1:
+        return sums / np.maximum(weight, 1e-20)
+    coarse, mass = halved(sums, periodic), halved(weight, periodic)
+    gain = 1 / np.maximum(mass, 0.5)
+    smooth = doubled(_push_pull(coarse * gain, mass * gain, periodic), sums.shape, periodic)
+    return sums + (1 - weight) * smooth
+
+
+def window_counts(mask: Mask, side: int) -> NDArray[np.uint16]:
+    """(H - side + 1, W - side + 1): how many pixels of each square window are True."""
+    counts = mask.astype(np.uint16)
+    for _ in range(2):
+        length = len(counts) - side + 1
+        total = counts[:length].copy("K")
+        for shift in range(1, side):
+            total += counts[shift : shift + length]
+        counts = total.T
+    return counts

@@ -1,0 +1,1 @@
+"""Coarse-to-fine denoising with the example's own patches, for photographs."""
