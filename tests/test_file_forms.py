@@ -126,7 +126,7 @@ def test_a_form_is_mended_like_its_twin_and_keeps_all_else(mend, checkpoints, na
     assert (after.bits, after.profile) == (before.bits, before.profile)
     assert_close(after.alpha, before.alpha, atol=0, rtol=0)
     assert ("cmyk" not in name) or Image.open(f"out {name}").mode == "CMYK"
-    if before.bits > 1 and not name.endswith(".gif"):
+    if before.bits > 1 and not before.palette:
         expected = texgen.load(checkpoints[len(clean)]).inpaint(clean[None], HOLE)[0]
         assert_close(after.pixels, expected.expand_as(after.pixels), atol=0.003, rtol=0)
 

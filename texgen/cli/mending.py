@@ -5,35 +5,13 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from texgen.errors import TexgenError
 from texgen.imaging.holes import Region, surroundings
+from texgen.io.masks import checked_hole as find_hole
 from texgen.io.picture import Picture
 
+__all__ = ["find_hole", "view", "with_opaque_hole"]
+
 _LEAST_VIEW = 1024  # pixels a side around the hole to learn from, where the picture has them
-
-
-def find_hole(picture: Picture, mask: Tensor | None, invert: bool) -> Tensor:
-    """Bool (H, W): the `mask`, or with none, whatever is not as opaque as the rest."""
-    size = tuple(picture.pixels.shape[1:])
-    if mask is None:
-        if picture.alpha is None:
-            raise TexgenError("The image has no transparency to mark a hole. Add mask=FILE.")
-        if invert:
-            raise TexgenError("invert_mask=true flips a mask, but there is none. Add mask=FILE.")
-        hole = (picture.alpha[0] < picture.alpha.max()) | picture.transparent()
-    elif mask.shape != size:
-        raise TexgenError(
-            f"The size of the mask is {tuple(mask.shape)}, but that of the image is {size} "
-            "(height, width). Make them the same."
-        )
-    else:
-        hole = ~mask if invert else mask
-    if hole.any() and (hole | picture.transparent()).all():
-        raise TexgenError(
-            "The hole covers the whole image, or all that is not transparent. White marks the "
-            "hole, and invert_mask=true flips that. To make new texture, use sample."
-        )
-    return hole
 
 
 def with_opaque_hole(picture: Picture, hole: Tensor, whole: bool) -> Picture:

@@ -1,7 +1,8 @@
 """Turning a picture into the standardised halves that a model trains on and is scored on."""
 
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from texgen.data.textures import find_picture, lasting_name
 from texgen.errors import TexgenError, checked_keys, flag, integer, number, positive
 from texgen.imaging.analysis import local_mean, roughness
 from texgen.imaging.holes import clear_rectangle
+from texgen.io.metadata import Metadata
 from texgen.io.picture import Picture, Pixels, as_picture, is_grey
 
 Source = str | os.PathLike[str] | Pixels | Picture
@@ -39,6 +41,18 @@ class Scaling:
     roughness_before: float  # at the picture's own size
     bits: int = 8  # of the picture's file
     profile: str | None = None  # its colour profile, in hexadecimal
+    scale: tuple[float, float] = (0.0, 1.0)  # the numbers in a float file that 0 and 1 stand for
+    dtype: str | None = None  # of the file's numbers, unless they are uint8 or uint16
+    palette: str | None = None  # RGB triples, in hexadecimal
+    dpi: tuple[float, float] | None = None  # at the size learnt at
+    colour: dict[str, str] | None = None  # `Metadata.colour`, in hexadecimal
+
+    def picture(self, pixels: Tensor) -> Picture:
+        """A sample (C, H, W) in 0..1, with the example's depth, scale, colours and dpi."""
+        profile, palette = (bytes.fromhex(x) if x else None for x in (self.profile, self.palette))
+        colour = {name: bytes.fromhex(data) for name, data in (self.colour or {}).items()}
+        example = Picture(pixels, None, self.bits, profile, None, self.scale, self.dtype, palette)
+        return replace(example, metadata=Metadata(self.dpi, colour=colour)).like(pixels)
 
     def restore(self, x: Tensor) -> Tensor:
         """Standardised (..., C, H, W) at the example's own brightness and contrast."""
@@ -110,6 +124,7 @@ def load_example(
         pixels = pixels[:1]
     if flag("dataset.grey", grey) and len(pixels) == 3:
         pixels = torch.einsum("c,chw->hw", torch.tensor([0.299, 0.587, 0.114]), pixels)[None]
+        picture = replace(picture, palette=None)
 
     side = min(pixels.shape[1:])
     if size == "auto":
@@ -122,18 +137,14 @@ def load_example(
     split = height - round(height * holdout)
     top, bottom = slice(0, split), slice(split if holdout else 0, height)
     if min(split, height - bottom.start, width) < SMALLEST:
-        raise TexgenError(
-            f"{name} is too small: {height}x{width} pixels (height x width) leave a training or "
-            f"test part under {SMALLEST} a side. Use a larger picture, or dataset.holdout=0."
-        )
+        raise _too_small(name, original.shape[1:], (height, width), holdout)
     train, mean, std = _standardise(pixels[:, top], missing[top], name, "training (top)")
     test = train
     if holdout:
         test = _standardise(pixels[:, bottom], missing[bottom], name, "test (bottom)")[0]
     rows = round(split / zoom)
     grain = roughness(train, ~missing[top]), roughness(original[:, :rows], ~hidden[:rows])
-    profile = picture.profile and picture.profile.hex()
-    scaling = Scaling(mean, std, zoom, *grain, max(picture.bits, 8), profile or None)
+    scaling = Scaling(mean, std, zoom, *grain, **_file_form(picture, zoom))
     holed = train.masked_fill(missing[top], torch.nan) if missing[top].any() else None
     parts = _cleared(train, missing[top]), _cleared(test, missing[bottom])
     return Example(*parts, scaling, lighting, denoise, holed)
@@ -159,6 +170,39 @@ def load_examples(
     if len({len(example.train) for example in examples.values()}) > 1:
         raise TexgenError("Some textures are grey and some in colour. Add dataset.grey=true.")
     return examples
+
+
+def _file_form(picture: Picture, zoom: float) -> dict[str, Any]:
+    """The fields of `Scaling` that describe the picture's file, as plain values."""
+    dpi, colour = picture.metadata.dpi, picture.metadata.colour
+    return {
+        "bits": max(picture.bits, 8),
+        "profile": picture.profile.hex() if picture.profile else None,
+        "scale": picture.scale,
+        "dtype": picture.dtype,
+        "palette": picture.palette.hex() if picture.palette else None,
+        "dpi": dpi and (dpi[0] * zoom, dpi[1] * zoom),
+        "colour": {name: data.hex() for name, data in colour.items()} or None,
+    }
+
+
+def _too_small(name: str, own: Sequence[int], used: Sequence[int], holdout: float) -> TexgenError:
+    """The error for a picture of size `own`, resized to `used`, with advice that can help it."""
+    height = math.ceil(SMALLEST / min(holdout, 1 - holdout)) if holdout else SMALLEST
+    cures = ["use a larger picture"]
+    if holdout and min(used) >= SMALLEST:
+        cures.append("learn from all of it with dataset.holdout=0")
+    if own[0] >= height and own[1] >= SMALLEST:
+        cures = ["keep its own size with dataset.size=null"]
+    elif min(own) < SMALLEST:
+        cures.append("if it is a tile, repeat it to that size")
+    advice = ", or ".join(cures).capitalize()
+    resized = "" if tuple(own) == tuple(used) else f", resized to {used[0]}x{used[1]}"
+    reason = f" with dataset.holdout={holdout:g}" if holdout else ""
+    return TexgenError(
+        f"{name} is too small: it has {own[0]}x{own[1]} pixels (height x width){resized}, and the "
+        f"least size to learn from is {height}x{SMALLEST}{reason}. {advice}."
+    )
 
 
 def _checked(name: str, pixels: Tensor) -> Tensor:
@@ -228,4 +272,4 @@ def masked(source: Sources, mask: Tensor | np.ndarray) -> Picture:
             f"The size of the mask is {tuple(hole.shape)}, but that of the picture is "
             f"{tuple(picture.pixels.shape[1:])} (height, width). Make them the same."
         )
-    return replace(picture, alpha=(~(hole | picture.transparent())).float()[None])
+    return replace(picture.ignoring(hole), alpha=(~(hole | picture.transparent())).float()[None])

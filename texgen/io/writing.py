@@ -1,46 +1,99 @@
-"""Writing picture files that keep the depth, alpha and colours of what was read."""
+"""Writing picture files that keep the depth, alpha, colours and metadata of what was read."""
 
-import io
 import struct
 import warnings
-import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import imagecodecs
-import numpy as np
-import tifffile
-import torch
-from PIL import Image
-from scipy.spatial import KDTree
+from typing import Any, BinaryIO, NamedTuple
 
 from texgen.errors import TexgenError
 from texgen.io.files import atomic_write, check_writable
-from texgen.io.picture import Picture, convert_inks, float_white, from_pillow
+from texgen.io.formats import hdr, heif, netpbm, png, tiff
+from texgen.io.headers import library
+from texgen.io.metadata import Tag
+from texgen.io.picture import Picture
+from texgen.io.samples import has_alpha, own_mode, to_pillow
+
+_MOST_JPEG_TAGS = 65533  # bytes in one marker
+
+
+def _by_pillow(
+    name: str, modes: tuple[str, ...], file: BinaryIO, picture: Picture, **options: Any
+) -> None:
+    """`modes` are those that the format holds besides grey and RGB."""
+    transparent_index = own_mode(picture) == "P" and picture.alpha is not None and name != "GIF"
+    image, metadata = to_pillow(picture, () if transparent_index else modes), picture.metadata
+    tags = metadata.tags()
+    if name == "JPEG" and isinstance(iptc := tags.get(Tag.IPTCNAA), bytes):
+        del tags[Tag.IPTCNAA]  # a JPEG holds it among Photoshop's resources
+        body = b"Photoshop 3.0\08BIM\4\4\0\0" + struct.pack(">I", len(iptc)) + iptc
+        options["extra"] = b"\xff\xed" + struct.pack(">H", len(body) + 2) + body
+    described = {
+        "icc_profile": image.info.get("icc_profile", picture.profile),
+        "dpi": metadata.dpi,
+        "exif": tags and tags.tobytes(),
+        "xmp": metadata.xmp,
+        "comment": metadata.text.get("Comment", "").encode(),
+    }
+    if name == "JPEG":
+        described |= dict.fromkeys(_oversized(picture).values())
+    image.save(file, name, **options, **{key: value for key, value in described.items() if value})
+
+
+def _oversized(picture: Picture) -> dict[str, str]:
+    """The parts of the metadata that are too long for a JPEG, and Pillow's word for each."""
+    metadata = picture.metadata
+    sizes = {
+        ("EXIF", "exif"): len(metadata.tags().tobytes()),
+        ("XMP", "xmp"): len(metadata.xmp or b"") + 29,
+        ("comment", "comment"): len(metadata.text.get("Comment", "").encode()),
+    }
+    return dict(names for names, size in sizes.items() if size > _MOST_JPEG_TAGS)
 
 
 class _Format(NamedTuple):
     name: str
-    bits: int  # the most
+    write: Callable[[BinaryIO, Picture], None]
+    depths: tuple[int, ...]  # rising; 32 stands for floats
     alpha: bool
-    profile: bool
-    longest_side: int
-    options: dict[str, Any]
+    holds: frozenset[str] = frozenset()  # of what `_losses` looks for
+    longest_side: int = 2**31
 
 
-_TIFF = _Format("TIFF", 32, True, True, 2**31, {})
-_JPEG = _Format("JPEG", 8, False, True, 65500, {"quality": 95, "subsampling": 0})
+_TAGS = frozenset({"colour profile", "dpi", "EXIF", "XMP"})
+_ANY_DEPTH = (1, *range(8, 17))
+_PNG_TAGS = _TAGS | {"comment", "text", "gamma", "colour space"}
+_TIFF = _Format(
+    "TIFF", tiff.write, (*_ANY_DEPTH, 32), True, _TAGS | {"other pages", "other channels"}
+)
+_write_jpeg = partial(_by_pillow, "JPEG", ("CMYK",), quality=95, subsampling=0)
+_JPEG = _Format("JPEG", _write_jpeg, (8,), False, _TAGS | {"comment"}, 65500)
+_write_webp = partial(_by_pillow, "WEBP", (), lossless=True, exact=True)
+_HEIC = _Format("HEIC", heif.write_heic, (8, 10, 12), True, _TAGS | {"colour space"}, 16384)
+_NETPBM = _Format("PPM", netpbm.write, _ANY_DEPTH, False)
 _FORMATS = {
-    ".png": _Format("PNG", 16, True, True, 2**31, {}),
-    ".tif": _TIFF,
-    ".tiff": _TIFF,
-    ".bmp": _Format("BMP", 8, False, False, 2**31, {}),
-    ".webp": _Format("WEBP", 8, True, True, 16383, {"lossless": True, "exact": True}),
-    ".jpg": _JPEG,
-    ".jpeg": _JPEG,
-    ".gif": _Format("GIF", 8, False, False, 65535, {}),
+    ".png": _Format("PNG", png.write, (1, 8, 16), True, _PNG_TAGS),
+    **dict.fromkeys((".tif", ".tiff"), _TIFF),
+    **dict.fromkeys((".jpg", ".jpeg", ".jpe", ".jfif"), _JPEG),
+    ".webp": _Format("WEBP", _write_webp, (8,), True, _TAGS, 16383),
+    ".bmp": _Format(
+        "BMP", partial(_by_pillow, "BMP", ("1", "P")), (1, 8), False, frozenset({"dpi"})
+    ),
+    ".gif": _Format(
+        "GIF", partial(_by_pillow, "GIF", ("P",)), (8,), False, frozenset({"comment"}), 65535
+    ),
+    ".tga": _Format("TGA", partial(_by_pillow, "TGA", ("P",)), (8,), True, longest_side=65535),
+    ".avif": _Format(
+        "AVIF", heif.write_avif, (8, 10, 12), True, frozenset({"colour space"}), 16384
+    ),
+    **dict.fromkeys((".heic", ".heif"), _HEIC),
+    **dict.fromkeys((".pbm", ".pgm", ".ppm", ".pnm"), _NETPBM),
+    ".exr": _Format("EXR", hdr.write_exr, (32,), True, frozenset({"EXR attributes"})),
+    ".hdr": _Format("HDR", hdr.write_radiance, (32,), False),
+    ".pfm": _Format("PFM", netpbm.write_floats, (32,), False),
 }
-_PNG_HEADER = 33  # bytes, after which a profile goes
 
 
 def _format(path: Path) -> _Format:
@@ -50,7 +103,7 @@ def _format(path: Path) -> _Format:
 
 
 def most_bits(path: Path) -> int:
-    return _format(path).bits
+    return _format(path).depths[-1]
 
 
 def check_output(
@@ -63,12 +116,15 @@ def check_output(
 ) -> None:
     """Refuse an output file that cannot be written, or cannot hold a picture like this."""
     kind = _format(path)
+    if kind.name in ("HEIC", "EXR"):
+        library(kind.name)
     if channels not in (1, 3):
         raise TexgenError(f"No image file holds {channels} channels. Use Python instead.")
-    if bits == 32 > kind.bits:
-        raise TexgenError(f"{path} cannot hold floating-point pixels. End the name in .tif.")
-    if bits > kind.bits or (alpha and not kind.alpha):
-        raise TexgenError(f"{path} would lose the bit depth or alpha. End the name in .png.")
+    if bits == 32 > most_bits(path):
+        raise _floats_lost(path)
+    if bits > most_bits(path) or (alpha and not kind.alpha):
+        better = ".tif" if bits == 32 else ".png"
+        raise TexgenError(f"{path} would lose the bit depth or alpha. End the name in {better}.")
     if longest_side > kind.longest_side:
         raise TexgenError(
             f"{path} can hold {kind.longest_side} pixels a side at most. End the name in .png."
@@ -76,79 +132,93 @@ def check_output(
     check_writable(path, overwrite)
 
 
-def write_picture(path: Path, picture: Picture) -> None:
-    kind, planes = _format(path), picture.pixels.detach().cpu()
-    if picture.alpha is not None and kind.alpha:
-        planes = torch.cat([planes, picture.alpha])
-    if picture.profile and not kind.profile:
-        warnings.warn(f"{path} cannot hold the colour profile. A .png would.", stacklevel=2)
-    array = planes.movedim(0, 2).numpy()
+def check_picture(path: Path, picture: Picture, overwrite: bool) -> None:
+    """Refuse, before the work, a file that would not hold all of `picture`.
+
+    Lost depth, scale or alpha is always refused. Lost metadata, pages or layers are refused when
+    `path` is the picture's own file; otherwise that file still has them, and writing warns.
+    """
+    see_through = picture.alpha is not None and has_alpha(picture) and bool(picture.alpha.min() < 1)
+    alpha = see_through and not _transparent_gif(path, picture)
+    channels, *size = picture.pixels.shape
+    check_output(path, overwrite, channels, picture.bits, alpha, max(size))
+    _check_numbers(path, picture)
+    _losses(path, picture)
+
+
+def fitted(picture: Picture, path: Path) -> Picture:
+    """`picture` at the most depth that `path` can hold. Floats must not lose their scale by it."""
+    bits = most_bits(path)
+    if picture.bits <= bits:
+        return picture
     if picture.bits == 32:
-        data = _deep_tiff(_unscaled(array, picture.stored), picture.profile)
-    elif picture.bits == 16:
-        encode = _deep_png if kind.name == "PNG" else _deep_tiff
-        data = encode(_whole_numbers(array, np.uint16), picture.profile)
-    else:
-        image, profile = _for_pillow(_whole_numbers(array, np.uint8), picture, kind.name)
-        buffer = io.BytesIO()
-        image.save(
-            buffer, kind.name, **kind.options | ({"icc_profile": profile} if profile else {})
-        )
-        data = buffer.getvalue()
+        # Floats that run to 255 or 65535 keep their scale as whole numbers of that depth.
+        needed = {(0, 1): bits, (0, 255): 8, (0, 65535): 16}.get(picture.scale, 32)
+        if needed > bits:
+            raise _floats_lost(path)
+        bits = needed
+    return replace(picture, bits=bits, stored=None, scale=(0.0, 1.0), dtype=None)
+
+
+def write_picture(path: Path, picture: Picture) -> None:
+    """Write `picture` with all that it remembers of its file, as far as the format allows."""
+    kind, picture = _format(path), fitted(picture, path)
+    _check_numbers(path, picture)
+    if lost := _losses(path, picture):
+        warnings.warn(f"{path} cannot hold the {lost} of the original.", stacklevel=2)
+    if not (kind.alpha or _transparent_gif(path, picture)) and has_alpha(picture):
+        picture = replace(picture, alpha=None)
+    if picture.bits not in kind.depths:
+        picture = replace(picture, bits=min(bits for bits in kind.depths if bits > picture.bits))
+    if kind is not _TIFF:
+        premultiplied = kind.name == "EXR"
+        # Numbers that were stored with the other kind of alpha cannot be copied.
+        stale = picture.bits == 32 and has_alpha(picture) and picture.premultiplied != premultiplied
+        dtype = picture.dtype if picture.bits == 32 and picture.stored is not None else None
+        dtype = picture.dtype if picture.dtype == "float16" else dtype
+        stored = None if stale else picture.stored
+        picture = replace(picture, premultiplied=premultiplied, dtype=dtype, stored=stored)
     with atomic_write(path) as file:
-        file.write(data)
+        kind.write(file, picture)
 
 
-def _whole_numbers(array: np.ndarray, dtype: type[np.unsignedinteger]) -> np.ndarray:
-    scaled = array.clip(0, 1)
-    scaled *= np.iinfo(dtype).max
-    return np.rint(scaled, out=scaled).astype(dtype, order="C")
-
-
-def _unscaled(array: np.ndarray, stored: object) -> np.ndarray:
-    """Floats on their file's own scale. Dividing and multiplying would not give them back."""
-    if not isinstance(stored, np.ndarray):
-        return array
-    white, before = np.float32(float_white(stored)), np.atleast_3d(stored)
-    return np.where(array == before / white, before, array * white)
-
-
-def _for_pillow(array: np.ndarray, picture: Picture, kind: str) -> tuple[Image.Image, bytes | None]:
-    image = Image.fromarray(array[..., 0] if array.shape[2] == 1 else array)
-    stored = picture.stored if isinstance(picture.stored, Image.Image) else None
-    if picture.bits == 1 and kind in ("PNG", "TIFF", "BMP"):
-        return image.convert("1", dither=Image.Dither.NONE), picture.profile
-    if stored and stored.mode == "CMYK" and kind in ("TIFF", "JPEG"):
-        profile = stored.info.get("icc_profile")
-        same = (from_pillow(stored).pixels == picture.pixels).all(0).numpy()
-        inks = convert_inks(image, "CMYK", profile)
-        return Image.composite(stored, inks, Image.fromarray(same)), profile
-    if stored and stored.mode == "P" and kind == "GIF":
-        # Pillow's own matching is approximate, and would change pixels that are in the palette.
-        palette = np.array(stored.getpalette(), np.uint8).reshape(-1, 3)
-        image = Image.fromarray(KDTree(palette).query(array)[1].astype(np.uint8))
-        image.putpalette(palette.tobytes())
-    return image, picture.profile
-
-
-def _deep_png(array: np.ndarray, profile: bytes | None) -> bytes:
-    data = bytes(imagecodecs.png_encode(array[..., 0] if array.shape[2] == 1 else array))
-    if not profile:
-        return data
-    chunk = b"iCCP" + b"ICC Profile\0\0" + zlib.compress(profile)
-    framed = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-    return data[:_PNG_HEADER] + framed + data[_PNG_HEADER:]
-
-
-def _deep_tiff(array: np.ndarray, profile: bytes | None) -> bytes:
-    buffer, channels = io.BytesIO(), array.shape[2]
-    tifffile.imwrite(
-        buffer,
-        array[..., 0] if channels == 1 else array,
-        photometric="rgb" if channels > 2 else "minisblack",
-        planarconfig="contig" if channels > 1 else None,
-        extrasamples=["unassalpha"] if channels in (2, 4) else None,
-        iccprofile=profile,
-        metadata=None,
+def _floats_lost(path: Path) -> TexgenError:
+    return TexgenError(
+        f"{path} cannot hold floating-point or signed pixels on their own scale. "
+        "End the name in .tif."
     )
-    return buffer.getvalue()
+
+
+def _check_numbers(path: Path, picture: Picture) -> None:
+    """Only TIFF holds every kind of number. Radiance has neither a sign nor fine steps."""
+    name, (low, high) = _format(path).name, picture.scale
+    wide = picture.dtype in ("float64", "int32", "uint32", "int64", "uint64")
+    coarse = name == "HDR" and (low < 0 or low > high / 2)
+    if picture.bits == 32 and name != "TIFF" and (wide or coarse):
+        raise _floats_lost(path)
+
+
+def _transparent_gif(path: Path, picture: Picture) -> bool:
+    """Whether the picture has the one transparent palette entry that a GIF can hold."""
+    key = getattr(picture.stored, "info", {}).get("transparency")
+    return _format(path).name == "GIF" and own_mode(picture) == "P" and isinstance(key, int)
+
+
+def _losses(path: Path, picture: Picture) -> str:
+    """What writing would leave out, in words. It is refused if no copy would remain."""
+    kind, origin = _format(path), picture.origin
+    held = {
+        "colour profile": bool(picture.profile),
+        "other pages": bool(origin.pages),
+        "other channels": origin.channels is not None,
+        "full range of colours": kind.name == "GIF"
+        and origin.path is not None
+        and len(picture.pixels) == 3
+        and not (picture.palette or own_mode(picture) == "P"),
+    }
+    parts = {name for name in held if held[name]} | picture.metadata.parts() | set(origin.unkept)
+    holds = _TAGS if kind.name == "AVIF" and heif.avif_by_pillow(picture) else kind.holds
+    lost = ", ".join(sorted(parts - holds | set(_oversized(picture) if kind is _JPEG else ())))
+    if lost and origin.path == path.resolve():
+        raise TexgenError(f"Writing over {path} would lose its {lost}. Choose another name.")
+    return lost
