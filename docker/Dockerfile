@@ -4,7 +4,7 @@ FROM python:3.11-slim
 COPY pyproject.toml README.md /src/
 COPY configs /src/configs
 COPY texgen /src/texgen
-RUN pip install --no-cache-dir "/src[experiments,joblib]" \
+RUN pip install --no-cache-dir "/src[experiments,exr,heic,joblib]" \
     && useradd --create-home texgen \
     && install -d -o texgen /work /work/outputs /data
 

@@ -1,5 +1,7 @@
 import errno
 import os
+import time
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,7 @@ from conftest import tiny
 
 import texgen
 from texgen import TexgenError
+from texgen.io.files import FileBusy
 from texgen.runs.config import options
 
 
@@ -64,6 +67,37 @@ def test_code_in_a_checkpoint_is_not_run(path):
     with pytest.raises(TexgenError, match="plain values"):
         texgen.load(path)
     assert not path.with_name("ran").exists()
+
+
+def test_a_torch_that_could_run_code_is_neither_installed_nor_used(path, monkeypatch):
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    assert "torch>=2.10" in project["dependencies"]
+    monkeypatch.setattr(torch, "__version__", type(torch.__version__)("2.9.1+cpu"))
+    with pytest.raises(TexgenError, match=r"Upgrade to torch 2\.10"):
+        texgen.load(path)
+
+
+@pytest.mark.parametrize("refusals", [3, 100])
+def test_a_checkpoint_that_is_held_open_is_tried_again(model, path, monkeypatch, refusals):
+    attempts, rename = [], Path.replace
+
+    def as_on_windows(self, target):
+        attempts.append(target)
+        if len(attempts) <= refusals:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return rename(self, target)
+
+    path.write_bytes(b"earlier")
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    monkeypatch.setattr(time, "sleep", lambda _: None)
+    if refusals == 3:
+        model.save(path)
+        assert texgen.load(path).textures == model.textures
+    else:
+        with pytest.raises(FileBusy, match="another program"):
+            model.save(path)
+        assert path.read_bytes() == b"earlier"
+    assert list(path.parent.iterdir()) == [path]
 
 
 def test_a_full_disk_leaves_the_earlier_checkpoint(model, path, monkeypatch):

@@ -113,7 +113,9 @@ def test_pictures_in_memory_agree(form):
     ("picture", "cause"),
     [
         (np.zeros((80, 80)), "flat"),
-        (GREY[:40], "too small"),
+        (GREY[:40], "too small.* least size .* 64x32 .*holdout=0\\.$"),
+        (GREY[:16, :16], "too small.* least size .* repeat it to that size"),
+        (np.dstack([GREY, ~GREY, GREY])[:2], "too small: it has 2x80 "),
         (GREY * 1.0, "0..1"),
         (np.where(GREY > 9, 0.5, np.nan), "NaN"),
         (torch.rand(80, 80, 3), "channels"),

@@ -1,8 +1,9 @@
 """Reducing a picture to a few levels: greys, or the colours of a learnt palette."""
 
+import warnings
+
 import numpy as np
 import torch
-from skimage.exposure import equalize_adapthist
 from torch import Tensor
 
 _LLOYD_STEPS = 30
@@ -28,17 +29,27 @@ def quantise(image: Tensor, levels: int, clahe: bool) -> tuple[Tensor, Tensor]:
     shares = torch.arange(len(pixels)) * levels // len(pixels)
     palette = _means(ranked, shares, ranked.new_zeros(levels, len(image)))
     if clahe:
+        from skimage.exposure import equalize_adapthist
+
         unit = (brightness - brightness.min()) / (brightness.max() - brightness.min() + 1e-9)
         even = equalize_adapthist(unit.numpy(), _CLAHE_TILE, _CLAHE_CLIP)
         picture = torch.from_numpy(np.minimum(even * levels, levels - 1)).long()
         palette = _in_order(_means(ranked, picture.flatten().sort().values, palette))
     else:
-        some = ranked[:: max(1, len(ranked) // 2**16)]
-        for _ in range(_LLOYD_STEPS):
-            assigned = nearest(some.T[None, :, None], palette).flatten()
-            palette = _in_order(_means(some, assigned, palette))
+        palette = _k_means(ranked[:: max(1, len(ranked) // 2**16)], palette)
         picture = nearest(image.cpu()[None], palette)[0]
     return picture.to(image.device), palette.to(image.device)
+
+
+def _k_means(pixels: Tensor, start: Tensor) -> Tensor:
+    """The centres (Q, C) of `pixels` (N, C), from the centres `start`."""
+    from scipy.cluster.vq import kmeans2
+
+    points, centres = (x.detach().double().numpy() for x in (pixels, _in_order(start)))
+    with warnings.catch_warnings():  # a picture with few colours leaves some levels empty
+        warnings.filterwarnings("ignore", "One of the clusters is empty")
+        centres = kmeans2(points, centres, _LLOYD_STEPS, minit="matrix")[0]
+    return _in_order(torch.from_numpy(centres).to(start.dtype))
 
 
 def _means(pixels: Tensor, levels: Tensor, otherwise: Tensor) -> Tensor:

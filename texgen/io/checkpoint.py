@@ -14,6 +14,8 @@ from texgen.io.files import atomic_write, user_path
 
 FORMAT = 1
 NAME = "checkpoint.pt"
+# In earlier releases, a crafted file can run code in spite of `weights_only` (CVE-2026-24747).
+_SAFE_TORCH = "2.10"
 
 PathLike = str | os.PathLike[str]
 
@@ -36,6 +38,11 @@ def write(path: Path, contents: dict[str, Any]) -> None:
 
 def read(path: Path) -> dict[str, Any]:
     """The contents, on the CPU. No code in the file is run."""
+    if torch.__version__ < _SAFE_TORCH:  # it compares as a version, not as text
+        raise TexgenError(
+            f"Opening a checkpoint is not safe with torch {torch.__version__} (CVE-2026-24747). "
+            f"Upgrade to torch {_SAFE_TORCH} or later."
+        )
     try:
         with zipfile.ZipFile(path) as archive:  # torch does not check the checksums
             if archive.testzip() is not None:

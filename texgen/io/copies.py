@@ -7,6 +7,7 @@ from texgen.io.picture import Picture
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _STEP = 1 / 255  # copies are usually saved with 8 bits
+_SPECK = 256  # pixels: the most that JPEG compresses together
 
 Places = tuple[np.ndarray, np.ndarray]  # rows and columns
 
@@ -59,24 +60,24 @@ def strokes_on_copy(picture: Picture, mask: Picture, copied: Places) -> np.ndarr
     change = np.zeros(copy.shape[1:], np.float32)
     for before, after in zip(np.broadcast_to(original, copy.shape), copy, strict=True):
         np.maximum(change, np.abs(after - before), out=change)
-    erased = np.zeros(change.shape, bool)
-    if mask.alpha is not None:
-        erased = (mask.alpha < mask.alpha.max())[0].numpy()
-        if picture.alpha is not None and (more := (mask.alpha < picture.alpha - _STEP)[0]).any():
-            erased = more.numpy()
-        change[erased] = 0
+    shown, kept = (
+        np.float32(1) if p.alpha is None else p.alpha[0].numpy() for p in (picture, mask)
+    )
+    erased = np.broadcast_to(kept / kept.max() < shown / shown.max() - _STEP, change.shape)
     if picture.alpha is not None:  # editors do not keep the colour of what cannot be seen
-        unseen = picture.alpha[0].numpy() == 0
-        change[unseen] = 0 if mask.alpha is None else mask.alpha[0].numpy()[unseen]
+        change = np.where(shown == 0, 0 if mask.alpha is None else kept, change)
+    change[erased] = 0
 
-    noise = float(np.quantile(change[copied], 0.75))
+    noise, most = np.quantile(change[copied], [0.75, 0.9])
     if noise > 0.15:
         raise TexgenError("it resembles the image, but differs from it everywhere")
-    exact = noise < 0.75 * _STEP
-    changed = change > 1.5 * _STEP if exact else _above_noise(change, noise)
-    strokes = erased | (
-        _solid(changed, copy, max(2.5 * _STEP, 3 * noise)) if changed.any() else False
-    )
+    exact = most < 0.75 * _STEP and not mask.origin.lossy
+    strokes = change > 1.5 * _STEP if exact else _above_noise(change, noise)
+    if strokes.any():
+        strokes = _solid(strokes, copy, max(2.5 * _STEP, 3 * noise))
+    strokes |= erased
+    if not strokes.any():
+        strokes |= kept < kept.max()  # the erased image was given as its own mask
     if not strokes.any():
         raise TexgenError("it is a copy of the image on which no strokes can be found")
     return strokes
@@ -96,6 +97,18 @@ def _above_noise(change: np.ndarray, noise: float) -> np.ndarray:
     # Compression smears a strong stroke over its surroundings, at a fraction of its strength.
     likely = likely[box] & (change > ndimage.maximum_filter(change, 17) / 5)
     found[box] = likely & ndimage.maximum_filter(sure[box] & likely, 5)
+    if not found.any():
+        return found
+    # It also leaves specks along sharp edges, which are small and fainter than paint.
+    labels, count = ndimage.label(found[box], np.ones((3, 3)))
+    places, changes = labels[found[box]], change[found[box]]
+    peaks, areas = np.zeros(count + 1), np.bincount(places)
+    np.maximum.at(peaks, places, changes)
+    strong = peaks > max(0.15, peaks.max() / 4)
+    kept = strong | (areas > _SPECK)
+    if kept.any() and np.median(changes[kept[places]]) < max(4.5 * noise, 0.1):
+        raise TexgenError("it is an inexact copy of the image, and its strokes do not stand out")
+    found[box] = kept[labels]
     return found
 
 

@@ -29,7 +29,10 @@ _SIGNATURES = {
     "PFM": rb"P[Ff]\s",
     "NETPBM": rb"P[2356]\s",
     "PNG": rb"\x89PNG\r\n\x1a\n",
-    "common": rb"\xff\xd8\xff|GIF8|RIFF....WEBP|BM",
+    "JPEG": rb"\xff\xd8\xff",
+    "WEBP": rb"RIFF....WEBP",
+    "GIF": rb"GIF8",
+    "BMP": rb"BM",
 }
 _RAW = "a camera's raw file"
 _UNREAD = {

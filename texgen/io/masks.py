@@ -111,14 +111,18 @@ def _on_background(colours: np.ndarray) -> np.ndarray:
     background = _commonest(_some(colours.reshape(len(colours), -1)))
     on_black = background.max() <= _TINT * high
     distance = level if on_black and low == 0 else _distance(colours, background)
-    some, far = _some(distance.ravel()), distance.max()
-    if ((some <= 0.04 * far) | (some >= 0.9 * far)).mean() < 0.5:
+    some = _some(distance.ravel()) / distance.max() if distance.any() else np.zeros(1)
+    flat = ((some <= 0.01) | (some >= 0.9)).mean() > 0.5
+    two_toned = (np.abs(some - 0.5) < 0.25).sum() < (some >= 0.75).sum() / 3  # as a scan would be
+    if not (flat or two_toned):
         raise TexgenError("it is neither strokes on a plain background nor a copy of the image")
     if on_black:
         return _strokes(level, strict=grey)
-    if grey and low < high / 2 and background.max() > 0.9 * high:
-        return level > high / 2
     marked = _strokes(distance, strict=False)
+    if not marked.any():
+        return ~marked  # one colour all over, which is not black
+    if grey and np.quantile(level[marked], 0.25) < 0.4 * high < background.max():
+        return level > high / 2  # black on white: white is the hole, even as the background
     if not grey and np.quantile(level[marked], 0.9) < 0.25 * high and background.min() < 0.5:
         return ~marked  # black is the background, even where a colour covers most of it
     if marked.mean() > 1 - _MOST and not (background.min() > 0.9 or grey):

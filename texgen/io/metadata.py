@@ -43,7 +43,9 @@ class Metadata:
         tags = Image.Exif()
         tags.endian = "<"
         if text:
-            tags.update({tag: self.text[k] for k, tag in _TEXT_TAGS.items() if k in self.text})
+            tags.update(
+                {tag: self.text[k].encode() for k, tag in _TEXT_TAGS.items() if k in self.text}
+            )
         tags.update(self.exif)
         if self.dpi:
             tags[Tag.XResolution], tags[Tag.YResolution], tags[Tag.ResolutionUnit] = *self.dpi, 2
@@ -120,7 +122,18 @@ def _portable(exif: Image.Exif) -> dict[int, Any]:
         del tags[Tag.ImageDescription]
     if tags.get(Tag.Software) == "tifffile.py":
         del tags[Tag.Software]
-    return {tag: value for tag, value in tags.items() if _writable(tag, value)}
+    return {tag: value for tag, value in _as_stored(tags).items() if _writable(tag, value)}
+
+
+def _as_stored(value: Any) -> Any:
+    """Pillow reads any text as Latin-1 but writes it as ASCII, so the rest must stay bytes."""
+    if isinstance(value, dict):
+        return {tag: _as_stored(item) for tag, item in value.items()}
+    return (
+        value.encode("latin-1", "replace")
+        if isinstance(value, str) and not value.isascii()
+        else value
+    )
 
 
 def _writable(tag: int, value: Any) -> bool:

@@ -27,6 +27,7 @@ class Origin:
     pages: bytes | None = field(default=None, repr=False)  # a whole TIFF of several pages
     channels: np.ndarray | None = None  # (H, W, K): a TIFF's, that are neither colour nor alpha
     unkept: tuple[str, ...] = ()  # names for whatever no output can be given
+    lossy: bool = False  # whether its format usually is
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,8 @@ def read_picture(path: Path) -> Picture:
     """The picture in a file, upright and in 0..1. Of several frames or pages, the first."""
     with examined(path) as kind:
         picture = (_READERS[kind](path) if kind in _READERS else None) or _by_pillow(path)
-    return replace(picture, origin=replace(picture.origin, path=path.resolve()))
+    lossy = kind in ("JPEG", "WEBP", "AVIF", "HEIC")
+    return replace(picture, origin=replace(picture.origin, path=path.resolve(), lossy=lossy))
 
 
 def _by_pillow(path: Path) -> Picture:

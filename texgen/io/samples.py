@@ -63,7 +63,7 @@ def to_pillow(picture: Picture, modes: tuple[str, ...] = ()) -> Image.Image:
         image = Image.new("P", size)
         image.putpalette(palette.tobytes())
         for rows, band in bands(replace(picture, palette=None)):
-            places = nearest_entries(np.broadcast_to(band, (*band.shape[:2], 3)), palette)
+            places = nearest_entries(band, palette)
             image.paste(Image.frombytes("P", places.shape[::-1], places.tobytes()), (0, rows.start))
         return image
     image = Image.new(("L" if len(picture.pixels) == 1 else "RGB") + "A" * has_alpha(picture), size)
@@ -90,7 +90,8 @@ def own_mode(picture: Picture) -> str | None:
         return stored.mode if fits and (opaque or stored.has_transparency_data) else None
     if picture.bits == 1 and opaque:
         return "1"
-    return "P" if picture.palette and opaque and picture.origin.path is None else None
+    new = picture.origin.path is None  # a file of a few colours that was not indexed stays so
+    return "P" if picture.palette and opaque and new and len(picture.pixels) == 3 else None
 
 
 def _whole_numbers(
@@ -134,7 +135,8 @@ def _scaled_numbers(
     same = (to_unit(before, picture.scale) == unit).all(2)
     if alpha is not None and opacity_before is not None:
         same &= opacity_before[..., 0] == alpha[0]
-    elif alpha is not None:  # a pixel with no data stays so, unless it has been made opaque
-        same &= (alpha[0] == 0) | np.isfinite(before).all(2)
+    # A number off the scale was a gap or lay in the hole. It stays only while it is transparent.
+    low, high = np.float64(picture.scale[0]), np.float64(picture.scale[1])
+    same &= ((before >= low) & (before <= high)).all(2) | (alpha is not None and alpha[0] == 0)
     band[same] = stored[rows][same]
     return band

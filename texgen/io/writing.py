@@ -82,7 +82,12 @@ _FORMATS = {
         "BMP", partial(_by_pillow, "BMP", ("1", "P")), (1, 8), False, frozenset({"dpi"})
     ),
     ".gif": _Format(
-        "GIF", partial(_by_pillow, "GIF", ("P",)), (8,), False, frozenset({"comment"}), 65535
+        "GIF",
+        partial(_by_pillow, "GIF", ("P",), optimize=False),
+        (8,),
+        False,
+        frozenset({"comment"}),
+        65535,
     ),
     ".tga": _Format("TGA", partial(_by_pillow, "TGA", ("P",)), (8,), True, longest_side=65535),
     ".avif": _Format(
@@ -153,7 +158,7 @@ def fitted(picture: Picture, path: Path) -> Picture:
         return picture
     if picture.bits == 32:
         # Floats that run to 255 or 65535 keep their scale as whole numbers of that depth.
-        needed = {(0, 1): bits, (0, 255): 8, (0, 65535): 16}.get(picture.scale, 32)
+        needed = {(0.0, 1.0): bits, (0.0, 255.0): 8, (0.0, 65535.0): 16}.get(picture.scale, 32)
         if needed > bits:
             raise _floats_lost(path)
         bits = needed
@@ -168,18 +173,17 @@ def write_picture(path: Path, picture: Picture) -> None:
         warnings.warn(f"{path} cannot hold the {lost} of the original.", stacklevel=2)
     if not (kind.alpha or _transparent_gif(path, picture)) and has_alpha(picture):
         picture = replace(picture, alpha=None)
-    if picture.bits not in kind.depths:
-        picture = replace(picture, bits=min(bits for bits in kind.depths if bits > picture.bits))
-    if kind is not _TIFF:
-        premultiplied = kind.name == "EXR"
-        # Numbers that were stored with the other kind of alpha cannot be copied.
-        stale = picture.bits == 32 and has_alpha(picture) and picture.premultiplied != premultiplied
-        dtype = picture.dtype if picture.bits == 32 and picture.stored is not None else None
-        dtype = picture.dtype if picture.dtype == "float16" else dtype
-        stored = None if stale else picture.stored
-        picture = replace(picture, premultiplied=premultiplied, dtype=dtype, stored=stored)
     with atomic_write(path) as file:
-        kind.write(file, picture)
+        kind.write(file, picture if kind is _TIFF else _in_terms_of(kind, picture))
+
+
+def _in_terms_of(kind: _Format, picture: Picture) -> Picture:
+    """`picture` with a depth, a kind of number and a kind of alpha that the format has."""
+    bits, premultiplied = min(b for b in kind.depths if b >= picture.bits), kind.name == "EXR"
+    if picture.bits == 32 and has_alpha(picture) and picture.premultiplied != premultiplied:
+        picture = replace(picture, stored=None)  # its numbers cannot be copied
+    dtype = "float16" if picture.dtype == "float16" else None
+    return replace(picture, bits=bits, dtype=dtype, premultiplied=premultiplied)
 
 
 def _floats_lost(path: Path) -> TexgenError:

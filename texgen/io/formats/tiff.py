@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from texgen.errors import TexgenError
 from texgen.io.metadata import Tag, read_metadata
@@ -34,18 +34,24 @@ def read(path: Path) -> Picture:
     with tifffile.TiffFile(path) as file, path.open("rb") as stream:
         page, tags = file.pages.first, _tags(stream, file.pages.first.offset)
         metadata = read_metadata({}, tags)
-        simple = page.photometric not in (_LAB, _ICC_LAB) and page.sampleformat == 1
-        if simple and np.max(page.bitspersample) <= 8 and not page.extrasamples:
-            # Given a name, Pillow maps a turned file into memory with its sides swapped.
-            picture = from_pillow(Image.open(stream))
-        else:
-            picture = _decoded(page, tags.get(Tag.Orientation, 1))
+        picture = _by_pillow(page, stream) or _decoded(page, page.tags.valueof("Orientation", 1))
         others = _other_pages(file)
         unkept = picture.origin.unkept
         if any(_LAYERS in p.tags or (p.subifds and p is not page) for p in (page, *others)):
             unkept += ("layers",)
     origin = replace(picture.origin, pages=path.read_bytes() if others else None, unkept=unkept)
     return replace(picture, metadata=metadata, origin=origin)
+
+
+def _by_pillow(page: Any, stream: BinaryIO) -> Picture | None:
+    """None unless the page is one that Pillow reads whole."""
+    plain = page.photometric not in (_LAB, _ICC_LAB) and page.sampleformat == 1
+    if not plain or np.max(page.bitspersample) > 8 or page.extrasamples:
+        return None
+    try:  # given a name, Pillow maps a turned file into memory with its sides swapped
+        return from_pillow(Image.open(stream))
+    except UnidentifiedImageError:
+        return None
 
 
 def _tags(stream: BinaryIO, offset: int) -> Image.Exif:
