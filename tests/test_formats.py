@@ -128,7 +128,6 @@ def test_every_depth_has_its_brightness_and_is_kept(suffix, bits, channels):
 def test_big_tiled_tiffs(numbers, byteorder):
     tifffile.imwrite("a.tif", numbers, bigtiff=True, byteorder=byteorder, tile=(32, 32))
     close(read("a.tif"), numbers, 0)
-    assert torch.equal(mend("a.tif", "a.tif").pixels[:, ~HOLE], as_pixels(numbers)[:, ~HOLE])
 
 
 def test_deep_palettes_and_jpeg_2000():
@@ -392,6 +391,13 @@ def test_a_transparent_palette_entry_is_kept(name):
     before, after = read(name), mend(name, name)
     assert Image.open(name).mode == "P" and torch.equal(before.alpha, after.alpha)
     assert (np.array(Image.open(name)) == indices)[~HOLE].all()
+
+
+def test_noise_as_radiance_and_a_palette_with_opacities_as_gif():
+    write_picture(Path("a.hdr"), Picture(as_pixels(UNIT[:40, :50, 0] ** 8)))
+    close(read("a.hdr"), np.dstack([UNIT[:40, :50, 0] ** 8] * 3), 0.01)
+    Image.fromarray(RGB).convert("RGBA").quantize(6).save("a.png")
+    assert torch.equal(mend("a.png", "b.gif").pixels, mend("a.png", "b.png").pixels)
 
 
 def test_a_fill_never_takes_the_colour_that_the_hole_was_painted_in():

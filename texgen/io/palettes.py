@@ -45,7 +45,10 @@ def reindexed(original: Image.Image, colours: Image.Image) -> Image.Image:
     indices, changed = np.array(original), (before != after).any(2)
     used, first = np.unique(indices, return_index=True)
     indices[changed] = used[nearest_entries(after[changed], before.reshape(-1, 4)[first])]
-    image = original.copy()
-    image.frombytes(indices.tobytes())
-    image.info = {key: value for key, value in original.info.items() if key == "transparency"}
+    image = Image.fromarray(indices)
+    image.putpalette(original.getpalette("RGB") or [])
+    if "transparency" in original.info:
+        image.info["transparency"] = original.info["transparency"]
+    elif original.has_transparency_data:  # the palette itself holds the opacities
+        image.info["transparency"] = bytes((original.getpalette("RGBA") or [])[3::4])
     return image

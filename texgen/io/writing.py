@@ -26,6 +26,8 @@ def _by_pillow(
     transparent_index = own_mode(picture) == "P" and picture.alpha is not None and name != "GIF"
     image, metadata = to_pillow(picture, () if transparent_index else modes), picture.metadata
     tags = metadata.tags()
+    if picture.alpha is None:  # a palette may still list each entry's opacity
+        image.info.pop("transparency", None)
     if name == "JPEG" and isinstance(iptc := tags.get(Tag.IPTCNAA), bytes):
         del tags[Tag.IPTCNAA]  # a JPEG holds it among Photoshop's resources
         body = b"Photoshop 3.0\08BIM\4\4\0\0" + struct.pack(">I", len(iptc)) + iptc

@@ -79,4 +79,6 @@ def write_radiance(file: BinaryIO, picture: Picture) -> None:
     import imagecodecs
 
     array = numbers(picture).astype(np.float32)
-    file.write(imagecodecs.rgbe_encode(np.repeat(array, 3 // array.shape[2], 2), header=True))
+    array = np.repeat(array, 3 // array.shape[2], 2)
+    room = 5 * array[..., 0].size + 8 * len(array) + 1024  # run lengths make noise longer
+    file.write(imagecodecs.rgbe_encode(array, header=True, out=room))

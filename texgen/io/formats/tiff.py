@@ -32,11 +32,11 @@ def read(path: Path) -> Picture:
     import tifffile
 
     with tifffile.TiffFile(path) as file, path.open("rb") as stream:
-        page, tags = file.pages.first, _tags(stream, file.pages.first.offset)
+        page, tags = file.pages.first, _tags(stream, file.pages.first)
         metadata = read_metadata({}, tags)
         picture = _by_pillow(page, stream) or _decoded(page, page.tags.valueof("Orientation", 1))
         others = _other_pages(file)
-        unkept = picture.origin.unkept
+        unkept = picture.origin.unkept + ("tags",) * _beyond_pillow(page)
         if any(_LAYERS in p.tags or (p.subifds and p is not page) for p in (page, *others)):
             unkept += ("layers",)
     origin = replace(picture.origin, pages=path.read_bytes() if others else None, unkept=unkept)
@@ -46,7 +46,7 @@ def read(path: Path) -> Picture:
 def _by_pillow(page: Any, stream: BinaryIO) -> Picture | None:
     """None unless the page is one that Pillow reads whole."""
     plain = page.photometric not in (_LAB, _ICC_LAB) and page.sampleformat == 1
-    if not plain or np.max(page.bitspersample) > 8 or page.extrasamples:
+    if not plain or _beyond_pillow(page) or np.max(page.bitspersample) > 8 or page.extrasamples:
         return None
     try:  # given a name, Pillow maps a turned file into memory with its sides swapped
         return from_pillow(Image.open(stream))
@@ -54,13 +54,15 @@ def _by_pillow(page: Any, stream: BinaryIO) -> Picture | None:
         return None
 
 
-def _tags(stream: BinaryIO, offset: int) -> Image.Exif:
+def _beyond_pillow(page: Any) -> bool:
+    return page.parent.is_bigtiff and page.parent.byteorder == ">"
+
+
+def _tags(stream: BinaryIO, page: Any) -> Image.Exif:
     tags = Image.Exif()
-    stream.seek(0)
-    order = stream.read(4)
-    tags.endian, tags.bigtiff = "<" if order.startswith(b"II") else ">", b"+" in order
-    if not (tags.bigtiff and tags.endian == ">"):  # which Pillow cannot read
-        tags.load_from_fp(stream, offset)
+    tags.endian, tags.bigtiff = page.parent.byteorder, page.parent.is_bigtiff
+    if not _beyond_pillow(page):
+        tags.load_from_fp(stream, page.offset)
     return tags
 
 
