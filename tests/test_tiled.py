@@ -111,7 +111,9 @@ def test_gibbs_on_tm_reaches_the_exact_distribution(generator):
 
 def experts(kind, generator):
     extra = {"mean_filters": 1, "gamma": 0.5} if kind is TmPoT else {"precision": 0.5}
-    model = randomised(kind(iterations=12, **SMALL, **extra), generator)
+    model = randomised(
+        kind(iterations=12, tolerance=None if kind is TmPoT else 0, **SMALL, **extra), generator
+    )
     model.whitening.add_(0.2)
     return model
 

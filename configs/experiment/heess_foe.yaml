@@ -8,3 +8,9 @@ defaults:
 model:
   filters: 9
   filter_size: 7
+  whiten_start: false
+trainer:  # ours
+  steps: 600
+  batch_size: 2
+  patch_size: 40
+  decay: 0.5

@@ -6,5 +6,7 @@ defaults:
 
 model:
   precision: 0
+  whiten_start: false
 trainer:
+  decay: 0.5  # not stated
   lr_factors: {weight: 121, log_shape: 121}

@@ -1,24 +1,31 @@
 # @package _global_
+dataset:
+  denoise: 0.05
+
 model:
   name: foe
   filters: 9
   filter_size: 7
   precision: 0.0001  # of a Gaussian term that keeps the density proper
   noise_floor: 0.01  # added to the variances that whitening divides by
-  iterations: 100    # of conjugate gradients, in a Gibbs sweep
+  tolerance: 0.002   # the error of a Gibbs sweep's Gaussian draw, in its standard deviations
+  iterations: 200    # the most conjugate gradient steps for that; a GPU always takes them all
+  whiten_start: true # filters start almost blind to the lattice, and take steps 20 times smaller
   tuned: true
 
 sampler:
-  burn_in: 5
-  steps: 5
+  burn_in: 4
+  steps: 4
   temperature: 1
   anneal_from: null
   grow: false
 
 trainer:
-  steps: 600
-  patch_size: 40
+  steps: 200
+  batch_size: 1
+  patch_size: 120  # as large as a sample: a small chain's free border inflates the lattice
   lr: 0.02
+  decay: 1
   restart_every: null
-  validations: 2
-  validation_samples: 6
+  validations: 1
+  validation_samples: 4

@@ -14,7 +14,8 @@ model:
   gamma: 0.0625
   initial_bias: -2
   noise_floor: 0.1   # added to the variances that whitening divides by
-  iterations: 4      # of conjugate gradients, in a Gibbs sweep
+  tolerance: null    # as in tpot.yaml; null: take all the steps, with no preconditioner
+  iterations: 4      # conjugate gradient steps in a Gibbs sweep
   tuned: true
 
 sampler:

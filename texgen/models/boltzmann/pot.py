@@ -18,6 +18,8 @@ class TPoT(ProductOfT, name="tpot"):
         noise_floor: float = 0.01,
         iterations: int = 20,
         tuned: bool = True,
+        tolerance: float | None = 0.005,
+        whiten_start: bool = False,
     ) -> None:
         sharing = tiled_sharing(filter_size, offsets, tuned)
         super().__init__(
@@ -27,6 +29,8 @@ class TPoT(ProductOfT, name="tpot"):
             precision,
             noise_floor,
             iterations,
+            tolerance,
+            whiten_start,
             filters=filters,
             filter_size=filter_size,
             offsets=offsets,
@@ -46,6 +50,8 @@ class FoE(ProductOfT, name="foe"):
         noise_floor: float = 0.01,
         iterations: int = 20,
         tuned: bool = True,
+        tolerance: float | None = 0.005,
+        whiten_start: bool = False,
     ) -> None:
         super().__init__(
             full_sharing(filter_size, tuned),
@@ -54,6 +60,8 @@ class FoE(ProductOfT, name="foe"):
             precision,
             noise_floor,
             iterations,
+            tolerance,
+            whiten_start,
             filters=filters,
             filter_size=filter_size,
             tuned=tuned,

@@ -1,16 +1,16 @@
 """The product of Student-t experts under any weight sharing."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from texgen.errors import integer, number, positive
+from texgen.errors import flag, integer, number, positive
 from texgen.imaging.analysis import whitening
 from texgen.layers import Sharing
 from texgen.models.base import LatentModel
+from texgen.models.boltzmann.gaussian_solver import conjugate_gradients, preconditioner
 from texgen.runtime import noise_like
 
 
@@ -27,8 +27,11 @@ class ProductOfT(LatentModel):
         E(x, h) = precision x.x / 2 + sum_jc [h_jc (1 + (C_j.x_c)^2 / 2) + (1 - shape_j) log h_jc]
 
     C_j is a unit vector times the example's ZCA whitening matrix, and `shape` is the papers'
-    gamma. Given h the pixels are a correlated Gaussian, drawn by `iterations` steps of conjugate
-    gradients: exact once these converge. A temperature divides the experts' free energy.
+    gamma. Given h the pixels are a correlated Gaussian, drawn by preconditioned conjugate
+    gradients: to within `tolerance` of its standard deviation, in at most `iterations` steps.
+    With no tolerance, all the steps are taken, with no preconditioner. A temperature divides the
+    experts' free energy. With `whiten_start`, the unit vectors start as noise times the inverse of
+    the patches' covariance, so that the example's strongest patterns start almost free.
     """
 
     whitening: Tensor
@@ -41,6 +44,8 @@ class ProductOfT(LatentModel):
         precision: float,
         noise_floor: float,
         iterations: int,
+        tolerance: float | None = None,
+        whiten_start: bool = False,
         **settings: Any,
     ) -> None:
         super().__init__(
@@ -48,11 +53,14 @@ class ProductOfT(LatentModel):
             precision=precision,
             noise_floor=noise_floor,
             iterations=iterations,
+            tolerance=tolerance,
+            whiten_start=flag("model.whiten_start", whiten_start),
             **settings,
         )
         self.precision = number("model.precision", precision, 0)
         self.noise_floor = positive("model.noise_floor", noise_floor)
         self.iterations = integer("model.iterations", iterations)
+        self.tolerance = None if tolerance is None else number("model.tolerance", tolerance, 0, 1)
         self.sharing = sharing
         self.reach, self.stride, self.rim = sharing.size, sharing.stride, sharing.rim
         self.weight = nn.Parameter(torch.zeros(maps, channels, sharing.size, sharing.size))
@@ -65,7 +73,14 @@ class ProductOfT(LatentModel):
 
     def randomise(self, generator: torch.Generator) -> None:
         self.weight.copy_(noise_like(self.weight, generator))
+        if self.settings.get("whiten_start"):
+            flat = self.weight.flatten(1) @ self.whitening @ self.whitening
+            self.weight.copy_(flat.view_as(self.weight))
         self.constrain()
+
+    def step_scales(self) -> dict[str, float]:
+        # A lattice appears only while all filters barely respond to it. Noisy steps undo that.
+        return {"weight": 0.05} if self.settings.get("whiten_start") else {}
 
     def experts(self) -> tuple[Tensor, Tensor]:
         """The filters C (F, C, K, K), and their shapes (F, 1, 1)."""
@@ -141,7 +156,13 @@ class ProductOfT(LatentModel):
             return product if free is None else product.mul_(free)
 
         target = drive if free is None else drive * free
-        return conjugate_gradients(times_precision, target, x, self.iterations)
+        if self.tolerance is None:
+            return conjugate_gradients(times_precision, target, x, self.iterations)
+        inverse = preconditioner(self.sharing, filters, hidden.precisions, diagonal, size)
+        within = inverse if free is None else lambda residual: inverse(residual).mul_(free)
+        return conjugate_gradients(
+            times_precision, target, x, self.iterations, within, self.tolerance
+        )
 
     def denoise(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Tensor:
         """The state itself, because the conditional mean of the experts alone is zero."""
@@ -154,23 +175,3 @@ class ProductOfT(LatentModel):
 
     def filter_bank(self) -> Tensor:
         return self.experts()[0].detach()
-
-
-def conjugate_gradients(
-    times: Callable[[Tensor], Tensor], target: Tensor, x: Tensor, iterations: int
-) -> Tensor:
-    """Improve `x` (N, C, H, W) towards the solution of `times(x) = target`, image by image."""
-
-    def dot(a: Tensor, b: Tensor) -> Tensor:
-        return (a * b).sum((1, 2, 3), keepdim=True).clamp_(min=1e-30)
-
-    direction = residual = target - times(x)
-    error = dot(residual, residual)
-    for _ in range(iterations):
-        product = times(direction)
-        length = error / dot(direction, product)
-        x = torch.addcmul(x, length, direction)
-        residual = torch.addcmul(residual, length, product, value=-1)
-        previous, error = error, dot(residual, residual)
-        direction = torch.addcmul(residual, error / previous, direction)
-    return x

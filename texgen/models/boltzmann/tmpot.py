@@ -27,10 +27,14 @@ class TmPoT(TPoT, name="tmpot"):
         noise_floor: float = 0.01,
         iterations: int = 20,
         tuned: bool = True,
+        tolerance: float | None = None,
     ) -> None:
-        super().__init__(channels, filters, filter_size, offsets, 0, noise_floor, iterations, tuned)
+        super().__init__(
+            channels, filters, filter_size, offsets, 0, noise_floor, iterations, tuned, tolerance
+        )
         self.tm = Tm(channels, mean_filters, filter_size, offsets, gamma, initial_bias, tuned)
         del self.settings["precision"]  # gamma does its job
+        del self.settings["whiten_start"]  # the mean units make the lattice
         self.settings.update(mean_filters=mean_filters, gamma=gamma, initial_bias=initial_bias)
         self.reset_parameters()
 
