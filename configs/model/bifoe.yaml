@@ -12,12 +12,12 @@ model:
 sampler:
   grow: false
   burn_in: 40
-  steps: 20
+  steps: 60  # the lattice takes about 40 trajectories to cross a hole of 54 pixels
 
 trainer:
   steps: 1000
   restart_every: 25
   restart_sweeps: 10
-  validations: 3
+  validations: 1
   batch_size: 4
   patch_size: 40
