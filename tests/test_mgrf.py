@@ -185,6 +185,27 @@ def test_validation_stops_and_reverts(planted):
     assert len(model.features) < 40 and len(model.theta) == model.cliques.size
 
 
+def test_validation_scores_on_the_upcoming_features_too(monkeypatch):
+    """Versteegen et al.'s V(p_i | F_(i+1)): a model answers for the features that it lacks."""
+    choices = tiny({"experiment": "versteegen_2014"}) | {"trainer.rounds": 5}
+    nesting = TrainingRun(compose(as_overrides(choices)), weave(96)).trainer.learner
+    nesting.update()
+    nesting.update()
+    fitted, scored, score = nesting.model.features, [], nesting._score
+    monkeypatch.setattr(nesting, "_score", lambda f, x: scored.append(f) or score(f, x))
+    nesting.update()
+    assert len(nesting.model.features) == len(fitted) + 2
+    assert scored[:2] == [nesting.model.features] * 2
+
+
+def test_the_2014_preset_learns_and_validates_on_adjacent_squares():
+    training = TrainingRun(compose(["experiment=versteegen_2014"]), weave(400))
+    nesting, whole = training.trainer.learner, next(iter(training.examples.values())).prepared()
+    levels = nesting.model.quantise(whole)[0]
+    assert torch.equal(nesting.example[0], levels[:180, 20:200])
+    assert torch.equal(nesting.held_out[0], levels[:180, 200:380])
+
+
 def test_without_refit_earlier_energies_stay():
     config = compose(as_overrides(tiny({"model": "mgrf_bp"}) | {"trainer.refit": False}))
     nesting = TrainingRun(config, weave(96)).trainer.learner

@@ -8,5 +8,6 @@ model:
   precision: 10
   mean_slabs: true
 trainer:
+  patch_size: 99  # gives the second layer the paper's 8x8 cells, none of them cut by the border
   layers:
     first: {patch_size: 98}

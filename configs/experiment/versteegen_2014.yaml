@@ -17,6 +17,7 @@ trainer:
   neighbours: true
   stop: validation
   held_out: 0.5
+  piece_size: 180  # two adjacent squares: one to learn from, and one to validate on
   refit: false
   batch_size: 3
   patch_size: 110

@@ -1,12 +1,11 @@
 # @package _global_
 # Non-contiguous PT-MLE filters. docs/models.md lists the overrides for the other variants.
+# The paper has 8 grey levels, except in its Figure 2: for that, add model.grey_levels=16.
 defaults:
   - /paper/versteegen
   - override /model: mgrf_filters
   - _self_
 
-model:
-  levels: 16
 sampler:
   steps: 600  # about 300 sweeps in all, for a sample of 180
 trainer:

@@ -39,6 +39,7 @@ class NestingRecipe:
     l1: float = 0.1
     pretrain_steps: int = 80
     filter_lr: float = 0.0
+    piece_size: int | None = None  # learn from a square of this side, and validate on the next
 
     def __post_init__(self) -> None:
         if not (isinstance(self.selectors, list) and isinstance(self.per_round, dict)):
@@ -70,6 +71,8 @@ class NestingRecipe:
         flag("trainer.refit", self.refit)
         positive("trainer.lr", self.lr)
         number("trainer.levelling", self.levelling, 0, 1)
+        if self.piece_size is not None:
+            integer("trainer.piece_size", self.piece_size, 16)
         if self.locality is not None:
             positive("trainer.locality", self.locality)
         number("trainer.damping", self.damping, 0)

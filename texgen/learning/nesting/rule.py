@@ -43,9 +43,12 @@ class Nesting(LearningRule):
     ) -> None:
         self.model, self.plan, self.generator = model, plan, generator
         self.example = self.held_out = model.quantise(example)[0][None]
-        if plan.stop == "validation":
+        if validating := plan.stop == "validation":
             cut = round(example.shape[2] * (1 - plan.held_out))
             self.example, self.held_out = self.example.tensor_split([cut], 2)
+        if side := plan.piece_size:
+            self.example = self.example[:, :side, -side:]
+            self.held_out = self.held_out[:, :side, :side] if validating else self.example
         if min(plan.patch_size, *self.held_out.shape[1:]) < _SMALLEST_PART:
             raise TexgenError(
                 f"trainer.patch_size, the training part and any validation part must be at least "
@@ -98,25 +101,38 @@ class Nesting(LearningRule):
     def _nest(self, selector: str) -> None:
         model, plan = self.model, self.plan
         chosen = self.selection.choose(selector, self.samples, self.generator)
+        validating = plan.stop == "validation"
+        if validating:
+            self._validate(chosen)
+        if self.misses >= plan.patience:
+            chosen = []
         self.rounds, self.added = self.rounds + 1, len(chosen)
         if chosen:
             fixed = len(model.theta)
             self._use([*model.features, *chosen])
             self._fit(0 if plan.refit else fixed)
-        if plan.stop == "validation":
-            assert self.best is not None
-            # Both models are judged on all the features so far, the best one's failings included.
-            now, best = (
-                self._score(model.features, s) for s in (self.samples, self.best["samples"])
-            )
-            self.misses += 1
-            if now < best:
-                self.best, self.misses = self._snapshot(), 0
-        if not chosen or self.rounds >= plan.limits[self.stage] or self.misses >= plan.patience:
+            if validating and self.rounds >= plan.limits[self.stage]:  # no later round judges it
+                self._validate(self.selection.choose(selector, self.samples, self.generator))
+        if not chosen or self.rounds >= plan.limits[self.stage]:
             if self.misses:
                 assert self.best is not None
                 self._restore(self.best)
             self.stage, self.rounds, self.misses = self.stage + 1, 0, 0
+
+    def _validate(self, upcoming: list[Feature]) -> None:
+        """Keep the present model as the best so far, or count a miss.
+
+        Both are scored on the present features, where the best model was most wrong, and on the
+        `upcoming` ones, where the present model is. Without those, going on would be favoured.
+        """
+        assert self.best is not None
+        if len(self.model.features) == len(self.best["features"]):
+            return  # it is the best model itself
+        features = (*self.model.features, *upcoming)
+        if self._score(features, self.samples) < self._score(features, self.best["samples"]):
+            self.best, self.misses = self._snapshot(), 0
+        else:
+            self.misses += 1
 
     def _score(self, features: tuple[Feature, ...], samples: Tensor) -> Tensor:
         cliques = self.model.cliques_of(features)
