@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import platform
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -87,9 +88,11 @@ def machine() -> str:
     device = pick_device("auto")
     if device.type == "cuda":
         return f"{torch.cuda.get_device_name(device)}, torch {torch.__version__}"
-    return (
-        f"{platform.machine()} CPU, {torch.get_num_threads()} thread(s), torch {torch.__version__}"
-    )
+    listing = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", listing.read_text()) if listing.is_file() else None
+    cpu = named[1] if named else f"{platform.machine()} CPU"
+    cpu += f" with {torch.backends.cpu.get_cpu_capability()}"
+    return f"{cpu}, {torch.get_num_threads()} thread(s), torch {torch.__version__}"
 
 
 def stored(name: str) -> dict[str, Any]:

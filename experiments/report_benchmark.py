@@ -1,49 +1,25 @@
 """The tables of page/benchmark.md."""
 
-from experiments import report_studies
-from experiments.harness import Record, stored
-from experiments.markdown import cell, table
-from experiments.rows import BENCHMARK, PUBLISHED, REGULAR
-
-LABELS = {
-    "cgrbm": "cGRBM, default",
-    "cgrbm/deterministic": "cGRBM, default, Algorithm 1",
-    "cgrbm/averaged": "cGRBM, default, mean of 50 sweeps",
-    "gao_roth": "cGRBM, `gao_roth`",
-    "gao_roth/deterministic": "cGRBM, `gao_roth`, Algorithm 1",
-    "tssdbn": "TssDBN, 2 layers",
-    "tssrbm": "TssRBM",
-    "tgdbn": "TGDBN, 2 layers",
-    "tm": "Tm",
-    "tmpot": "TmPoT",
-    "multi_tm": "Multi-Tm",
-    "tpot": "TPoT",
-    "foe": "FoE",
-    "bifoe": "BiFoE",
-    "efros_leung": "Efros-Leung",
-    "quilting": "Quilting",
-}
-
-
-def records(group: str, texture: str) -> list[Record]:
-    """One for each seed. A model of several textures has the same record for them all."""
-    return [r for key, r in stored(group).items() if texture in key.split("/")[0].split("+")]
-
-
-def by_seed(row: str, metric: str, texture: str) -> list[float]:
-    group, _, variant = row.partition("/")
-    found = [r["variants"][variant] if variant else r["scores"] for r in records(group, texture)]
-    return [s.get(f"{metric}/{texture}", s[metric])["mean"] for s in found if metric in s]
+from experiments import report_claims, report_studies
+from experiments.harness import stored
+from experiments.markdown import cell, listed, table
+from experiments.published import PUBLISHED
+from experiments.rows import BENCHMARK, REGULAR
+from experiments.scores import LABELS, by_seed, records
 
 
 def scores(metric: str) -> str:
+    def ours(row: str, texture: str) -> str:
+        mean, deviation = (cell(by_seed(row, metric, texture, key)) for key in ("mean", "std"))
+        return mean if metric == "swd" else f"{mean} ± {deviation}"
+
     rows = []
     for row, label in LABELS.items():
-        values = [by_seed(row, metric, texture) for texture in BENCHMARK]
-        if any(values) or row in PUBLISHED.get(metric, {}):
-            rows.append([f"**{label}**", *map(cell, values)])
-        for source, means in PUBLISHED.get(metric, {}).get(row, {}).items():
-            rows.append([f"*published, {source}*", *(f"*{mean:.3f}*" for mean in means)])
+        if any(by_seed(row, metric, texture) for texture in BENCHMARK):
+            rows.append([f"**{label}**", *(ours(row, texture) for texture in BENCHMARK)])
+        for line in PUBLISHED.get(metric, {}).get(row, []):
+            pairs = zip(line.means, line.deviations, strict=True)
+            rows.append([f"*{line.source}*", *(f"*{m:.3f} ± {d:.3f}*" for m, d in pairs)])
     if metric in ("tss", "swd"):
         rows.append(["Real patches", *(real(texture, metric) for texture in BENCHMARK)])
     return table(["", *BENCHMARK], rows)
@@ -54,11 +30,14 @@ def real(texture: str, metric: str) -> str:
 
 
 def seeds() -> str:
-    def each(metric: str, texture: str) -> str:
-        return ", ".join(cell([value]) for value in by_seed("cgrbm", metric, texture))
-
-    rows = [[t, *(each(metric, t) for metric in ("tss", "mssim", "swd"))] for t in BENCHMARK]
-    return table(["", "TSS", "MSSIM", "SWD"], rows)
+    metrics = ("tss", "mssim", "swd")
+    rows = [
+        [label, texture, *(listed(by_seed(row, metric, texture)) for metric in metrics)]
+        for row, label in LABELS.items()
+        for texture in BENCHMARK
+        if "/" not in row and len(records(row, texture)) > 1
+    ]
+    return table(["", "Texture", "TSS", "MSSIM", "SWD"], rows)
 
 
 def times() -> str:
@@ -67,7 +46,7 @@ def times() -> str:
         runs = [records(group, texture) for texture in BENCHMARK]
         seconds = [cell([run["seconds"] for run in some], 0) for some in runs]
         machines = sorted({run["machine"] for some in runs for run in some})
-        rows.append([LABELS[group], len(runs[0]), *seconds, "; ".join(machines)])
+        rows.append([LABELS[group], min(map(len, runs)), *seconds, "; ".join(machines)])
     return table(["", "Seeds", *BENCHMARK, "On"], rows)
 
 
@@ -88,11 +67,10 @@ def large_samples() -> str:
             t,
             f"{r['seconds']:.1f}",
             *(f"{r[k]['mean']:.3f}, {r[k]['worst']:.3f}" for k in kinds),
-            r["on"],
         ]
         for t, r in stored("large_samples").items()
     ]
-    return table(["", "Seconds", "512x512", "Tileable, 2x2", "Not tileable, 2x2", "On"], rows)
+    return table(["", "Seconds", "512x512", "Tileable, 2x2", "Not tileable, 2x2"], rows)
 
 
 def iterations() -> str:
@@ -114,11 +92,11 @@ def samplers() -> str:
         [
             LABELS[model],
             name,
-            f"{r['seconds']:.1f}",
-            *(cell([r[m]]) for m in ("tss", "swd", "mssim")),
+            f"{trials[key]['seconds']:.1f}",
+            *(cell([trials[key][m]]) for m in ("tss", "swd", "mssim")),
         ]
         for model, trials in stored("samplers").items()
-        for name, r in trials.items()
+        for key, name in (("gibbs", "Gibbs"), ("hmc", "HMC"))
     ]
     return table(["", "Sampler", "Seconds", "TSS", "SWD", "MSSIM"], rows)
 
@@ -130,5 +108,6 @@ def parts() -> dict[str, str]:
         *(report_studies.families, report_studies.filter_variants, report_studies.irregular),
     )
     found = {section.__name__: section() for section in sections}
+    found |= report_claims.parts()
     found |= {metric: scores(metric) for metric in ("tss", "swd", "mssim", "ncc")}
     return found | {name: cell([value]) for name, value in stored("hidden_covariance").items()}

@@ -7,7 +7,7 @@ from experiments.harness import Record, stored
 from experiments.markdown import cell, listed, table
 from experiments.rows import EIGHT
 
-_LAGS = (1, 10, 50, 200)
+_LAGS = (10, 50, 200)
 
 
 def depth() -> str:
@@ -15,9 +15,12 @@ def depth() -> str:
     for network in depth_study.NETWORKS:
         found = [results.get(f"{texture}/{network}") for texture in depth_study.TEXTURES]
         mixing = results.get(f"D103/{network}", {}).get("mixing")
-        lags = listed((mixing[lag] for lag in _LAGS), 2) if mixing else "not run"
-        rows.append([network, *(listed(r["swd"]) if r else "not run" for r in found), lags])
-    return table(["Rules, from the bottom", *depth_study.TEXTURES, f"R{_LAGS} on D103"], rows)
+        decay = ["not run"] * 2
+        if mixing:  # rendering noise lowers R by the same factor at every lag from 1
+            decay = [cell([mixing[1]]), listed(mixing[lag] / mixing[1] for lag in _LAGS)]
+        rows.append([network, *(listed(r["swd"]) if r else "not run" for r in found), *decay])
+    header = ["Rules, from the bottom", *depth_study.TEXTURES, "R(1)", f"R{_LAGS} / R(1)"]
+    return table(header, rows)
 
 
 def unlabelled() -> str:
