@@ -1,0 +1,18 @@
+"""Finding what does not belong in a texture: a map of scores, a threshold, and boxes."""
+
+from texgen.tasks.defects.calibration import Calibration
+from texgen.tasks.defects.inspector import MISMATCH, Inspection, Inspector
+from texgen.tasks.defects.regions import Defect, regions
+from texgen.tasks.defects.residuals import Residual, check_scores_places, residual
+
+__all__ = [
+    "MISMATCH",
+    "Calibration",
+    "Defect",
+    "Inspection",
+    "Inspector",
+    "Residual",
+    "check_scores_places",
+    "regions",
+    "residual",
+]

@@ -1,0 +1,108 @@
+"""How far each pixel is from what a model expects there, given the pixels around it."""
+
+import math
+from functools import singledispatch
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texgen.config_files import options, read
+from texgen.errors import TexgenError
+from texgen.imaging.patches import centre, enlarge, halve
+from texgen.models import MGRF, BlockModel, EnergyModel, Model, Patches, Pyramid, TmPoT, model_class
+from texgen.models.boltzmann.student_t import ProductOfT
+
+_ANGLE = 0.7  # the noise that the pyramid's denoisers are told to expect
+_FINEST_LEVELS = 2
+
+
+class Residual(NamedTuple):
+    signed: Tensor  # (N, C, H, W)
+    squared: Tensor  # (N, 1, H, W)
+
+    @classmethod
+    def of(cls, signed: Tensor) -> "Residual":
+        return cls(signed, signed.square().mean(1, keepdim=True))
+
+
+@singledispatch
+def residual(model: Model, x: Tensor) -> Residual:
+    """For standardised `x` (N, C, H, W), in any unit. `residual.register` adds a kind of model."""
+    raise NotImplementedError
+
+
+@residual.register
+def _(model: EnergyModel, x: Tensor) -> Residual:
+    # For an RBM, this is the picture less its mean-field reconstruction, over the pixel variance.
+    return Residual.of(centre(model.input_gradient(_padded(x, model.rim)), *x.shape[2:]))
+
+
+@residual.register
+def _(model: ProductOfT, x: Tensor) -> Residual:
+    # A heavy-tailed expert lets go of an outlier. On a faint copy of the picture it holds on.
+    return residual.dispatch(EnergyModel)(model, x / 20)
+
+
+@residual.register
+def _(model: TmPoT, x: Tensor) -> Residual:
+    return residual(model.tm, x)  # the mean units hold the pattern
+
+
+@residual.register
+def _(model: BlockModel, x: Tensor) -> Residual:
+    likeliest = model.denoise(_padded(x, model.rim), torch.Generator(x.device), temperature=0)
+    return Residual.of(x - centre(likeliest, *x.shape[2:]))
+
+
+@residual.register
+def _(model: MGRF, x: Tensor) -> Residual:
+    chances = (-model.cliques.local_energies(model.pictures(x), model.theta)).softmax(3)
+    return Residual.of(x - (chances @ model.palette).movedim(3, 1))
+
+
+@residual.register
+def _(model: Pyramid, x: Tensor) -> Residual:
+    height, width = x.shape[2:]
+    count = min(_FINEST_LEVELS, model.top + 1)
+    margin, step = model.levels[count - 1].rim << count, 2 << count
+    fine = F.pad(model.encode(x), (margin, margin + -width % step, margin, margin + -height % step))
+    total = torch.zeros_like(fine)
+    for depth, level in enumerate(model.levels[:count]):
+        given, coarse = torch.zeros_like(fine[:, :1]), halve(fine)
+        if depth < model.top:
+            base = enlarge(coarse, (fine.shape[2], fine.shape[3]))
+            fine, given = fine - base, torch.cat([given, base], 1)
+        z, angle = math.cos(_ANGLE) * fine / level.scale, x.new_full((len(x),), _ANGLE)
+        velocity = level(_padded(z, level.rim), _padded(given, level.rim), angle)
+        clean = math.cos(_ANGLE) * z - math.sin(_ANGLE) * velocity
+        total += F.interpolate(fine - clean * level.scale, total.shape[2:], mode="bilinear")
+        fine = coarse
+    return Residual.of(total[..., margin : margin + height, margin : margin + width])
+
+
+@residual.register
+def _(model: Patches, x: Tensor) -> Residual:
+    return Residual(x, model.distances(x))  # a distance has no sign
+
+
+def _padded(x: Tensor, margin: int) -> Tensor:
+    return F.pad(x, [margin] * 4)
+
+
+def scores_places(kind: type[Model]) -> bool:
+    return residual.dispatch(kind) is not residual.dispatch(Model)
+
+
+def check_scores_places(kind: type[Model]) -> None:
+    if not scores_places(kind):
+        classes = {
+            name: read(f"model/{name}").get("model", {}).get("name", "mgrf")
+            for name in options("model")
+        }
+        able = [name for name, own in classes.items() if scores_places(model_class(own))]
+        raise TexgenError(
+            f"model={kind.name} cannot score a place, so it cannot find defects. These can: "
+            f"{', '.join(able)}."
+        )
