@@ -3,7 +3,7 @@ defaults:
   - override /hydra/job_logging: none
   - override /hydra/hydra_logging: none
 
-device: auto      # auto, cpu, cuda or cuda:N
+device: auto      # cpu, cuda, cuda:N or mps; auto takes a GPU if there is one
 overwrite: false  # replace an output that exists
 progress: true    # show progress bars
 

@@ -5,8 +5,8 @@ defaults:
   - metrics: saved
 
 checkpoint: ???  # a run folder or a checkpoint file
-texture: null    # null: the run's own
-seed: null       # null: the run's own
+texture: null    # the texture to compare with; by default the run's own
+seed: null       # by default the run's own
 out: null        # a JSON file for the scores
-mixing: null     # a picture file for the plot of the chain's autocorrelation
-lags: 100        # in that plot
+mixing: null     # a picture file for a plot of the chain's autocorrelation
+lags: 100        # the longest lag in that plot, in sweeps

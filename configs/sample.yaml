@@ -3,13 +3,17 @@ defaults:
   - _self_
   - sampler: saved
 
-checkpoint: ???  # a run folder or a checkpoint file
-size: null       # N or [H,W]; null: 256, or the size of the labels
-out: sample.png  # with count > 1: sample_0.png, sample_1.png, ...
-count: 1
-tileable: false
-seed: 0
+image: null       # a photo, or a folder of photos, to make more of
+checkpoint: null  # in place of an image: a run folder or a checkpoint file
+maps: null        # a list of the image's other maps (normal, height...), to be made in step with it
+size: null        # N or [H,W]; by default the image's or the labels' size, or else 256
+out: sample.png   # a file, which count > 1 numbers; or a folder, where the inputs' names are kept
+count: 1          # how many samples to make
+tileable: false   # make opposite edges join
+seed: 0           # another seed gives another sample
+new_model: null   # what to make of the image: patches by default, or a model to learn on the spot
+texture: null     # for a checkpoint of several textures: which one
+labels: null      # or a picture that places them, from black for the first to white for the last
 
-# For a model of several textures, one of:
-texture: null    # a name
-labels: null     # an image; black is the first texture, white the last, with even steps between
+model: {}
+trainer: {}

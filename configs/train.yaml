@@ -6,14 +6,20 @@ defaults:
   - trainer: pcd
   - sampler: gibbs
   - model: cgrbm
+  - optional purpose: ${dataset}
   - experiment: null
   - launcher: null
 
-texture: weave  # weave, brick, grass, gravel, D1 to D112, or an image path; a photo brings model=pyramid
-seed: 0
-resume: null    # a run folder or checkpoint to carry on from
+texture: weave  # a picture file, weave, brick, grass, gravel, or D1 to D112 (Brodatz); a photo gets model=pyramid unless you name another
+seed: 0         # decides all randomness
+resume: null    # a run folder to carry on from
+# Learn all the pictures as one texture, and set a threshold for defects. dataset=inspection sets it.
+inspection: false
 
 hydra:
+  callbacks:
+    summary:
+      _target_: texgen.cli.sweeps.Summary
   run:
     # Microseconds keep runs that start together apart.
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S.%f}_${model.name}_${slug:${texture}}

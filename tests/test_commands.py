@@ -1,7 +1,11 @@
 import json
+import os
+import re
+import shutil
 import signal
 import subprocess
 import sys
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +16,16 @@ from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import texgen
-from texgen import progress
+from texgen import cli, progress
+from texgen.config_files import read
 from texgen.data.textures import weave
+from texgen.io import checkpoint
+from texgen.io.files import FileBusy
 from texgen.learning.contrastive_divergence import ContrastiveDivergence
-from texgen.runs.config import as_overrides, with_default_model
+from texgen.limits import LIMITS, check_limits
+from texgen.runs import folder as run_folder
+from texgen.runs.config import as_overrides, compose, usual, with_default_model
+from texgen.runs.training import TrainingRun
 
 PICTURE = (weave(96)[0] * 255).byte().numpy()
 TRAIN = ["train", *TINY_ARGS, "device=cpu"]
@@ -58,6 +68,10 @@ def test_a_run_folder_and_its_events(command):
 def test_a_sweep_gives_separate_runs_equal_to_single_ones(command):
     command(*TRAIN, "-m", "model.gamma=0.1,0.03")
     first, second = map(texgen.load, sorted(Path("outputs").glob("*/*_sweep/*/checkpoint.pt")))
+    assert sorted(p.name for p in Path("outputs").glob("*/*_sweep/*gamma*")) == [
+        "0_model.gamma=0.1",
+        "1_model.gamma=0.03",
+    ]
     assert (first.core.gamma, second.core.gamma) == (0.1, 0.03)
     alone = texgen.fit("weave", device="cpu", overrides=TINY | QUICK_SAMPLER)
     assert torch.equal(second.core.weight, alone.core.weight)
@@ -135,9 +149,13 @@ def test_bad_training_input_is_refused_before_anything_is_written(command, argum
     ("contents", "cause"),
     [
         (b"# @package _global_\nmodel: {gamma: 0}", "greater than 0"),
-        ("# @package _global_\nmodel: {gamma: 0}".encode("utf-8-sig"), "very first line"),
-        (b"---\n# @package _global_\nmodel: {gamma: 0}", "very first line"),
-        ("# @package _global_\nmodel: {gamma: 0}".encode("utf-16"), "not UTF-8"),
+        ("# @package _global_\nmodel: {gamma: 0}".encode("utf-8-sig"), "greater than 0"),
+        (b"---\n# @package _global_\nmodel: {gamma: 0}", "greater than 0"),
+        (b"# Mine\r\n\r\n#@package _global_\r\nmodel: {gamma: 0}", "greater than 0"),
+        (b"model: {gamma: 0}", "greater than 0"),
+        ("# @package _global_\nmodel: {gamma: 0}".encode("utf-16"), "greater than 0"),
+        (b"# @package mine\nmodel: {gamma: 0}", "begin that with"),
+        ("# \xe9\nmodel: {gamma: 0}".encode("cp1252"), "unknown encoding"),
         (b"# @package _global_\nmodel:\n\tgamma: 0", "not valid YAML"),
         ("# @package _global_\nmodel:\n  gamma:\xa00".encode(), "`model` is not a container"),
     ],
@@ -231,16 +249,114 @@ def python(*arguments, **options):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
 
 
-def test_an_error_has_no_traceback():
-    result = python("-m", "texgen.train", "model.gamma=0", cwd=Path(__file__).parents[1])
-    assert result.returncode == 1
-    assert result.stderr == "error: model.gamma must be greater than 0, but it is 0.\n"
-
-
-@pytest.mark.parametrize("name", ["train", "sample", "inpaint", "evaluate"])
-def test_help_does_without_torch(name):
-    result = python("-Ximporttime", "-m", f"texgen.{name}", "--help", cwd=Path(__file__).parents[1])
-    assert result.returncode == 0 and "device: auto" in result.stdout
-    assert "sampler: deterministic, gibbs" in result.stdout
-    assert ("\nmodel: bifoe" in result.stdout) == (name == "train")
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["train", "model.gamma=0"], "model.gamma must be greater than 0, but it is 0."),
+        (["inpaint", "image=huge.pgm", "model=patches"], "is over the limit of 268,435,456."),
+    ],
+)
+def test_an_error_has_no_traceback_and_does_not_wait_for_torch(tmp_path, arguments, message):
+    (tmp_path / "huge.pgm").write_bytes(b"P5 20000 20000 255\n")
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    result = python(
+        "-Ximporttime",
+        "-m",
+        f"texgen.{arguments[0]}",
+        *arguments[1:],
+        cwd=tmp_path,
+        env=environment,
+    )
+    (line,) = (line for line in result.stderr.splitlines() if not line.startswith("import time"))
+    assert result.returncode == 1 and line.startswith("error: ") and message in line
     assert " torch\n" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    "key", sorted(set(LIMITS) - {"overwrite", "tileable", "invert_mask", "count"})
+)
+def test_the_early_checks_say_what_the_classes_say(key):
+    names = {"model.upper_filters": "tgdbn", "model.layers": "tgdbn", "model.width": "pyramid"}
+    hmc = key in ("sampler.step_size", "sampler.leapfrog_steps")
+    config = deepcopy(usual(f"model={names.get(key, 'cgrbm')}", *["sampler=hmc"] * hmc))
+    config["dataset"]["denoise"] = 0
+    group, _, setting = key.rpartition(".")
+    (config[group] if group else config)[setting] = -1
+    messages = []
+    for check in (check_limits, lambda config: TrainingRun(config, PICTURE)):
+        with pytest.raises(texgen.TexgenError) as error:
+            check(config)
+        messages.append(str(error.value))
+    assert messages[0] == messages[1]
+
+
+@pytest.mark.parametrize("name", cli.COMMANDS)
+def test_help_explains_and_does_without_torch(name):
+    result = python("-Ximporttime", "-m", f"texgen.{name}", "--help", cwd=Path(__file__).parents[1])
+    assert result.returncode == 0 and " torch\n" not in result.stderr
+    assert f"\n  python -m texgen.{name} " in result.stdout  # an example
+    assert "null" not in result.stdout.replace("null:", "") and "new_model" not in result.stdout
+    for key in read(name).keys() - {"defaults", "hydra", "inspection", "trainer", "model"}:
+        assert re.search(rf"\n  {key.removeprefix('new_')}\b.*  \w", result.stdout), key
+
+
+def test_help_has_the_settings_of_the_model_named(command):
+    assert "model.gamma: 0.03" in command("train", "--help")
+    assert "model.grey_levels: 8" in command("train", "model=mgrf_bp", "--help")
+
+
+def test_a_chosen_model_is_announced_with_the_reason(command, capsys, monkeypatch):
+    monkeypatch.setattr(run_folder, "train", lambda *_: {})
+    for arguments, said in [
+        (["texture=brick"], "model=pyramid, the default for photos"),
+        (["texture=brick", "sampler.steps=5"], "model=cgrbm, because sampler.steps=5 does not"),
+        (["texture=brick", "model=tm"], ""),
+    ]:
+        monkeypatch.setattr(sys, "argv", ["texgen", "train", *arguments])
+        cli.main()
+        printed = capsys.readouterr().err
+        assert said in printed and bool(printed) == bool(said)
+
+
+def test_clear_keys_fill_in_the_stored_ones():
+    clear = ["model.grey_levels=5", "trainer.sweeps_per_run=7", "trainer.runs_per_round=2"]
+    old = ["model.levels=5", "trainer.steps=7", "trainer.batch_size=2"]
+    assert compose(["model=mgrf_bp", *clear]) == compose(["model=mgrf_bp", *old])
+
+
+@pytest.mark.parametrize("name", ["cgrbm", "tssdbn", "mgrf_bp", "pyramid"])
+def test_a_half_done_run_of_a_release_resumes(command, name):
+    Path("run").mkdir()
+    shutil.copy(Path(__file__).parent / f"released/run_0.1.0_{name}.pt", "run/checkpoint.pt")
+    before = torch.load("run/checkpoint.pt")["training"]["learner"]["step"]
+    assert "tss" in command("train", "resume=run")
+    assert 0 < before < torch.load("run/checkpoint.pt")["training"]["learner"]["step"]
+
+
+def test_a_programs_own_signal_handler_decides_after_the_save(command, run, monkeypatch):
+    def handler(number, _):
+        saved.append(torch.load("cut/checkpoint.pt")["training"]["learner"]["step"])
+
+    saved, before = [], signal.signal(signal.SIGTERM, handler)
+    at_step(monkeypatch, 2, lambda _: signal.raise_signal(signal.SIGTERM))
+    try:
+        command(*TRAIN, "hydra.run.dir=cut")
+    finally:
+        assert signal.signal(signal.SIGTERM, before) is handler
+    assert saved == [3] and torch.equal(
+        texgen.load("cut").core.weight, texgen.load(run).core.weight
+    )
+
+
+def test_a_checkpoint_in_use_does_not_end_the_training(command, run, monkeypatch):
+    def write(path, contents):
+        if path.name == "checkpoint.pt" and path.exists():
+            raise FileBusy("in use")
+        real(path, contents)
+
+    real = checkpoint.write
+    monkeypatch.setattr(checkpoint, "write", write)
+    with pytest.warns(UserWarning, match="checkpoint_latest.pt"):
+        command(*TRAIN, "hydra.run.dir=busy")
+    latest = texgen.load("busy/checkpoint_latest.pt")
+    assert torch.equal(latest.core.weight, texgen.load(run).core.weight)

@@ -35,7 +35,7 @@ FAMILIES = {
     "pyramid": {"model": "pyramid", "model.levels": 3},
 }
 # Saves at every update, so that a kill is likely to fall inside a save.
-EAGER = "from texgen import run_folder, train; run_folder._SAVE_EVERY_SECONDS = 0; train.main()"
+EAGER = "import texgen.train as t, texgen.runs.folder as f; f._SAVE_EVERY_SECONDS = 0; t.main()"
 
 
 def arguments(choices, **more):
@@ -106,17 +106,78 @@ def test_two_processes_keep_one_model(command, name):
         assert torch.load(folder / "checkpoint.pt")["training"]["learner"]["step"] == 8
 
 
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
-def test_a_sweep_runs_through_a_launcher(command, launcher):
-    settings = arguments({"model": "cgrbm"})
-    sweep = [
-        "-m",
-        f"launcher={launcher}",
-        *settings,
-        "model.gamma=0.03,0.1",
-        "hydra.sweep.dir=sweep",
-    ]
-    subprocess.run([sys.executable, "-m", "texgen.train", *sweep], env=ENVIRONMENT, check=True)
+def sweep(launcher, *more, **environment):
+    line = ["-m", "texgen.train", "-m", f"launcher={launcher}", *more, "hydra.sweep.dir=sweep"]
+    return subprocess.Popen(
+        [sys.executable, *line], env=ENVIRONMENT | environment, stdout=subprocess.PIPE, text=True
+    )
+
+
+def test_a_sweep_runs_through_joblib(command):
+    with sweep("joblib", *arguments({"model": "cgrbm"}), "model.gamma=0.03,0.1") as process:
+        assert "1_model.gamma=0.1   tss " in process.stdout.read()
     folders = sorted(path.parent for path in Path("sweep").glob("*/scores.json"))
     assert [texgen.load(folder).core.gamma for folder in folders] == [0.03, 0.1]
     assert json.loads((folders[0] / "scores.json").read_text())["tss"]["n"] == 2
+
+
+# In the job, as Slurm does on pre-emption: SIGTERM, and then submitit's own signal.
+PREEMPT = """
+import os, pathlib, signal
+from texgen.learning import ContrastiveDivergence as Rule
+
+def update(self, real=Rule.update):
+    with open("steps", "a") as log:
+        print(self.step, file=log)
+    if self.step == 3:
+        signal.raise_signal(signal.SIGTERM), signal.raise_signal(signal.SIGUSR2)
+    return real(self)
+
+Rule.update = update
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="submitit needs POSIX signals")
+def test_a_requeued_submitit_job_ends_with_the_weights_of_one_left_alone(command):
+    settings = arguments({"model": "cgrbm"})
+    command("train", *settings, "hydra.run.dir=whole")
+    Path("hook").mkdir()
+    Path("hook/preempt.py").write_text(PREEMPT)
+    Path("hook/sitecustomize.py").write_text(
+        "import sys\nif 'submitit.core._submit' in sys.orig_argv:\n    import preempt\n"
+    )
+    path = os.pathsep.join([str(Path("hook").absolute()), ENVIRONMENT["PYTHONPATH"]])
+    threads = str(torch.get_num_threads())
+    with sweep(
+        "submitit_local", *settings, "overwrite=true", PYTHONPATH=path, OMP_NUM_THREADS=threads
+    ) as process:
+        printed = process.stdout.read()
+    assert process.returncode == 0 and "Sweep folder: sweep" in printed and " tss " in printed
+    assert "Requeued" in "".join(log.read_text() for log in Path("sweep").rglob("*.out"))
+    assert Path("steps").read_text().split() == list("012345")
+    assert_same_weights("whole", next(Path("sweep").glob("0*")))
+
+
+OWN_GROUP = """
+import sys, torch, torch.distributed as dist, texgen
+rank = int(sys.argv[1])
+dist.init_process_group("gloo", store=dist.FileStore("store", 2), rank=rank, world_size=2)
+if rank == 0:
+    texgen.fit("weave", overrides=%r).save("in_group.pt")
+dist.barrier()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
+def test_fit_keeps_out_of_a_programs_own_process_group(command):
+    overrides = tiny({"model": "cgrbm"})
+    environment = ENVIRONMENT | {"OMP_NUM_THREADS": str(torch.get_num_threads())}
+    lines = ([sys.executable, "-c", OWN_GROUP % overrides, rank] for rank in "01")
+    ranks = [subprocess.Popen(line, env=environment) for line in lines]
+    try:
+        assert [rank.wait(300) for rank in ranks] == [0, 0]
+    finally:
+        for rank in ranks:
+            rank.kill()
+    texgen.fit("weave", overrides=overrides).save("alone.pt")
+    assert_same_weights("in_group.pt", "alone.pt")

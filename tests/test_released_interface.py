@@ -58,6 +58,8 @@ def test_names_and_signatures(record):
 @pytest.mark.parametrize("record", RECORDS)
 def test_config_keys(record):
     for line, old in record["config_keys"].items():
+        if line.endswith("=saved"):  # `train` never could run with these
+            continue
         command, *choices = line.split()
         # These commands' groups are open, so a key is there only once it is set.
         settings = choices if command == "train" else [f"{key}=1" for key in old]

@@ -61,7 +61,10 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def checked_keys(group: str, settings: Mapping[str, Any], target: Callable[..., Any]) -> Any:
     """`settings`, if `target` takes them all."""
-    for key in sorted(settings.keys() - signature(target).parameters.keys()):
+    parameters = signature(target).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return settings
+    for key in sorted(settings.keys() - parameters.keys()):
         raise TexgenError(f"There is no setting '{group}.{key}' here. Remove it.")
     return settings
 

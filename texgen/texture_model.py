@@ -1,5 +1,7 @@
 """A trained model as users hold it: pictures in 0..1 go in and come out."""
 
+import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -16,11 +18,12 @@ from texgen.errors import TexgenError, checked_keys, choice, flag, integer
 from texgen.io import checkpoint
 from texgen.io.files import user_path
 from texgen.io.picture import is_grey
-from texgen.io.reading import MOST_PIXELS
+from texgen.limits import checked_size
 from texgen.models import ChainModel, Model, model_class
 from texgen.runtime import seeded
 from texgen.samplers import SAMPLERS, Sampler, check_suits, make_sampler
 from texgen.tasks import painters
+from texgen.tasks.defects import MISMATCH, Calibration, Inspector
 from texgen.tasks.evaluation import Benchmark, Score, evaluate_each, pooled
 from texgen.tasks.mixing import mixing
 
@@ -37,9 +40,16 @@ class TextureModel(nn.Module):
     give each pixel's place in `textures`.
     """
 
-    def __init__(self, core: Model, scalings: dict[str, Scaling], config: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        core: Model,
+        scalings: dict[str, Scaling],
+        config: dict[str, Any],
+        calibration: Calibration | None = None,
+    ) -> None:
         super().__init__()
         self.core, self.scalings, self.config = core, scalings, config
+        self.calibration = calibration  # of the threshold for defects
         self.sampler()
 
     @property
@@ -90,7 +100,7 @@ class TextureModel(nn.Module):
         (core, chain), generator = self._chosen(sampler), seeded(seed, self.device, "synthesis")
         if size is None:
             size = 256 if labels is None else tuple(labels.shape)
-        shape = _checked_size(size, count)
+        shape = checked_size(size, count)
         places = self._labels(texture, labels, shape)
         present = places.unique().tolist()
         scalings = list(self.scalings.values())
@@ -149,6 +159,52 @@ class TextureModel(nn.Module):
         )
         return torch.where(hole.to(images.device), x.to(images), images.detach())
 
+    def defects(
+        self, images: Tensor, zoom: float | str = "auto", texture: str | None = None
+    ) -> Tensor:
+        """Scores (N, 1, H, W) for `images` (N, C, H, W): higher is less like the texture.
+
+        Good texture scores about 1. A picture that is plainly of another texture or scale brings a
+        warning. `zoom` is as for `inpaint`.
+        """
+        inspector, results = self.inspector(texture), []
+        for index, image in enumerate(self.as_input(images).split(1)):
+            scores, fits = inspector.inspect(image, zoom)
+            if not fits:
+                warnings.warn(f"Image {index} {MISMATCH}. Do not trust its map.", stacklevel=2)
+            results.append(scores)
+        return torch.cat(results).to(images)
+
+    def threshold(self, size: int | Sequence[int], false_alarms: float = 0.05) -> float:
+        """The score in `defects` that a share `false_alarms` of good pictures of `size` exceed."""
+        if self.calibration is None:
+            raise TexgenError(
+                "This model has no threshold for defects. Train it with dataset=inspection, or "
+                "call `calibrate` with good pictures that it has not learnt from."
+            )
+        return self.calibration.threshold(math.prod(checked_size(size, 1)), false_alarms)
+
+    def calibrate(
+        self, images: Tensor | None = None, zoom: float | str = "auto", texture: str | None = None
+    ) -> None:
+        """Set the `threshold` from good `images` (N, C, H, W); by default, the held-out part."""
+        inspector, config = self.inspector(texture), self.config
+        if images is not None:
+            good = [inspector.at_own_scale(x, zoom) for x in self.as_input(images).split(1)]
+        elif config["texture"] is None or not config["dataset"]["holdout"]:
+            raise TexgenError("This model has no held-out pixels. Give it good pictures.")
+        else:
+            examples = load_examples(config["texture"], self.device, **config["dataset"])
+            own = [e for name, e in examples.items() if texture in (None, name)]
+            good = [example.test[None].to(self.core.like()) for example in own]
+        self.calibration = inspector.calibrated(good)
+
+    def inspector(self, texture: str | None = None) -> Inspector:
+        """What `defects` delegates to."""
+        index = int(self._labels(texture, None, (1, 1)))
+        scaling, lighting = self.scalings[self.textures[index]], self.config["dataset"]["lighting"]
+        return Inspector(self.core.given(index), scaling, lighting, self.calibration)
+
     def evaluate(
         self,
         texture: Sources | None = None,
@@ -200,7 +256,7 @@ class TextureModel(nn.Module):
             "model": {"name": self.core.name, "settings": self.core.settings, "weights": weights},
             "scalings": {name: asdict(scaling) for name, scaling in self.scalings.items()},
             "config": self.config,
-        }
+        } | ({"calibration": asdict(self.calibration)} if self.calibration else {})
 
     @classmethod
     def from_contents(cls, contents: dict[str, Any], path: Path) -> Self:
@@ -210,7 +266,8 @@ class TextureModel(nn.Module):
             core = model_class(saved["name"])(**saved["settings"])
             core.load_state_dict(saved["weights"])
             scalings = {name: Scaling(**values) for name, values in contents["scalings"].items()}
-            model = cls(core, scalings, contents["config"])
+            calibration = contents.get("calibration") and Calibration(**contents["calibration"])
+            model = cls(core, scalings, contents["config"], calibration)
         except TexgenError as error:
             raise TexgenError(f"Cannot use the checkpoint {path}. {error}") from error
         except (KeyError, TypeError, RuntimeError, AttributeError) as error:
@@ -236,9 +293,15 @@ class TextureModel(nn.Module):
             )
         return places.to(self.device, torch.long)
 
+    def as_input(self, images: Tensor) -> Tensor:
+        """`images` (N, C, H, W) with the model's channels, device and dtype."""
+        _check_images(images)
+        if not images.isfinite().all():
+            raise TexgenError("The images have NaN or infinite pixels. Crop them away.")
+        return self._in_own_channels(images.detach()).to(self.core.like())
+
     def _hole(self, images: Tensor, mask: Map) -> Tensor:
-        if not (isinstance(images, Tensor) and images.ndim == 4 and images.is_floating_point()):
-            raise TexgenError("images must be a float tensor (N, C, H, W) in 0..1.")
+        _check_images(images)
         hole = _as_map("mask", mask, (images.shape[2], images.shape[3]))
         if hole.dtype != torch.bool:
             raise TexgenError("The mask must be bool, True in the hole. Try `mask > 0`.")
@@ -257,6 +320,11 @@ class TextureModel(nn.Module):
         )
 
 
+def _check_images(images: Tensor) -> None:
+    if not (isinstance(images, Tensor) and images.ndim == 4 and images.is_floating_point()):
+        raise TexgenError("images must be a float tensor (N, C, H, W) in 0..1.")
+
+
 def _as_map(name: str, values: Map, size: tuple[int, int]) -> Tensor:
     tensor = torch.as_tensor(values.copy() if isinstance(values, np.ndarray) else values)
     if tensor.shape != size:
@@ -265,16 +333,3 @@ def _as_map(name: str, values: Map, size: tuple[int, int]) -> Tensor:
             "(height, width). Make them the same."
         )
     return tensor
-
-
-def _checked_size(size: int | Sequence[int], count: int) -> tuple[int, int]:
-    sides = list(size) if isinstance(size, Sequence) and not isinstance(size, str) else [size] * 2
-    if len(sides) != 2:
-        raise TexgenError(f"size must be N or [H,W], but it is {size!r}.")
-    height, width = (integer("size", side) for side in sides)
-    if integer("count", count) * height * width > MOST_PIXELS:
-        raise TexgenError(
-            f"{count} x {height} x {width} pixels is over the limit of {MOST_PIXELS:,}. "
-            "Lower size or count."
-        )
-    return height, width

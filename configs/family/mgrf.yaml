@@ -10,6 +10,7 @@ dataset:
 
 model:
   name: mgrf
-  levels: 8     # greys, or the colours of a palette
-  clahe: false  # equalise the contrast locally first
+  grey_levels: 8           # greys, or the colours of a palette
+  levels: ${.grey_levels}  # another name for the same
+  clahe: false             # equalise the contrast locally first
   tuned: true

@@ -7,7 +7,8 @@ defaults:
 
 model:
   name: pyramid
-  levels: auto        # auto: from the scale of the pattern
+  scales: auto        # resolutions, each half the one before; auto: from the size of the pattern
+  levels: ${.scales}  # another name for the same
   regular: auto       # whether the pattern is a lattice, which the coarsest level then sees more of
   width: 48           # hidden maps in each layer
   layout_sweeps: 60   # of the coarsest level, in a sample or a fill

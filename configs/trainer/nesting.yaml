@@ -16,8 +16,10 @@ locality: 3          # a candidate's error is divided by this plus its span; nul
 stop: count          # or validation: revert to the round that scored best on held-out pixels
 held_out: 0.33       # the share of columns, on the right, that validation keeps for itself
 patience: 4          # rounds with no better validation score that end a selector
-steps: 100           # sweeps in a run of controllable simulated annealing
-batch_size: 1        # runs in a round
+sweeps_per_run: 100  # of controllable simulated annealing
+runs_per_round: 1
+steps: ${.sweeps_per_run}       # other names for those two
+batch_size: ${.runs_per_round}
 patch_size: 100      # the side of a run's sample, after trimming
 lr: 0.3              # the first Robbins-Monro step
 levelling: 0.7       # steps are divided by each bin's share to this power

@@ -8,8 +8,9 @@ from texgen import compat
 
 COMMANDS = {
     "train": "learn a model of a texture",
-    "sample": "make new texture",
-    "inpaint": "fill a hole",
+    "sample": "make new texture, from a photo or a model",
+    "inpaint": "fill a hole, or make a photo tile",
+    "detect": "find the defects in a texture",
     "evaluate": "score a model",
 }
 

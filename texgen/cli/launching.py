@@ -1,24 +1,27 @@
-"""What the commands share: Hydra, paths as people type them, and errors without tracebacks."""
+"""Starting Hydra for a command, and ending with a message in place of a traceback."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 
 import hydra
-import yaml
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
 import texgen
 from texgen import progress
+from texgen.cli import sweeps
+from texgen.cli.help import describe
+from texgen.cli.paths import quote_path
+from texgen.cli.presets import reading_any_yaml
+from texgen.config_files import CONFIG_DIR, Config, read
 from texgen.errors import TexgenError
 from texgen.io.files import user_path
-from texgen.runs.config import CONFIG_DIR, Config, config_errors, options, plain
-
-_PATH_KEYS = {"texture", "resume", "checkpoint", "image", "mask", "labels", "out", "mixing"}
-_FOLDER_KEYS = {"hydra.run.dir", "hydra.sweep.dir"}
+from texgen.limits import check_limits
+from texgen.runs.config import config_errors, for_hydra, plain
 
 
 def launch(
@@ -28,27 +31,37 @@ def launch(
     flags = {"-m", "--multirun", "-h", "--help"}.intersection(sys.argv[1:])
     arguments = [argument for argument in sys.argv[1:] if argument not in flags]
     if flags & {"-h", "--help"}:
-        print(_usage(name))  # Hydra's own help takes a second to list the groups
-        flags, arguments = set(), [*arguments, "--cfg=job"]
-    sweep = bool(flags)
+        print(describe(name, arguments))
+        return
+    sweep = bool(flags) or "hydra.mode=MULTIRUN" in arguments
+    arguments = for_hydra([quote_path(argument, sweep) for argument in amend(arguments)], name)
+    swept = sweeps.swept_keys(arguments) if sweep else []
     # Hydra takes the flag before or after the overrides, but not among them.
-    sys.argv[1:] = ["-m"] * sweep + [quote_path(argument, sweep) for argument in amend(arguments)]
-    OmegaConf.register_new_resolver("slug", _slug, replace=True)
+    sys.argv[1:] = ["-m"] * bool(flags) + sweeps.named_by(swept, arguments)
+    OmegaConf.register_new_resolver("slug", sweeps.slug, replace=True)
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[assignment]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra prints a traceback before we see the error
 
     @hydra.main(config_path=str(CONFIG_DIR), config_name=name, version_base="1.3")
     def app(config: DictConfig) -> None:
         try:
-            with config_errors(), progress.shown(config.progress is True):
-                job(plain(config))
+            with (
+                config_errors(),
+                progress.shown(config.progress is True),
+                sweeps.job(config, swept),
+            ):
+                job(check_limits(plain(config)))
         except TexgenError as error:
             if sweep:
                 raise  # Hydra runs the other jobs first
             sys.exit(f"error: {error}")
+        finally:
+            if (made := Path(HydraConfig.get().runtime.output_dir)) != Path.cwd():
+                with suppress(OSError):  # unless it is empty
+                    made.rmdir()  # Hydra makes it even for a run that is refused or resumed
 
     try:
-        with config_errors():
+        with config_errors(), reading_any_yaml():
             app()
     except (TexgenError, OSError) as error:
         sys.exit(f"error: {error}")
@@ -57,46 +70,14 @@ def launch(
         sys.exit(128 + getattr(stop, "signal", 2))
 
 
-def _usage(name: str) -> str:
-    """The part of a command's help that comes before its settings."""
-    defaults = yaml.safe_load((CONFIG_DIR / f"{name}.yaml").read_text("utf-8"))["defaults"]
-    groups = sorted(group for entry in defaults if isinstance(entry, dict) for group in entry)
-    return "\n".join(
-        [
-            f"usage: python -m texgen.{name} [key=value ...] [--multirun]",
-            "\n== Groups (group=option) ==",
-            *(f"{group}: {', '.join(options(group))}" for group in groups),
-            "\n== Settings (key=value) ==",
-        ]
-    )
+def say(note: str) -> None:
+    """Tell the user of a choice that texgen made."""
+    print(note, file=sys.stderr, flush=True)
 
 
-def quote_path(argument: str, sweep: bool = False) -> str:
-    """Quote a path for Hydra, whose grammar rejects spaces, brackets, accents and more."""
-    key, _, value = argument.partition("=")
-    if key not in _PATH_KEYS | _FOLDER_KEYS or value in ("", "null"):
-        return argument
-    if not user_path(value).exists():
-        if re.fullmatch(r"\[[^]['\"]+\]", value):  # a plain list of paths
-            return f"{key}=[{','.join(_literal(item.strip()) for item in value[1:-1].split(','))}]"
-        if re.fullmatch(r"'.*'|\".*\"|\[.*\]", value):  # already in Hydra's own quoting
-            return argument
-        if sweep and key in _PATH_KEYS and "," in value:
-            return f"{key}={','.join(map(_literal, value.split(',')))}"
-    if key in _FOLDER_KEYS:  # these may hold interpolations
-        return f"{key}={QuotedString(str(user_path(value)), Quote.single).with_quotes()}"
-    return f"{key}={_literal(value)}"
-
-
-def _literal(text: str) -> str:
-    escaped = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
-    return QuotedString(escaped, Quote.single).with_quotes()
-
-
-def _slug(text: object) -> str:
-    """A short piece of a folder's name. Of a path, it keeps the file name."""
-    names = re.sub(r"[^=,]*[/\\]", "", str(text))
-    return re.sub(r"[^\w.=,+-]+", "", names)[:80]
+def with_defaults(config: Config, command: str) -> Config:
+    """A caller's own config need not have the keys that a later release added."""
+    return read(command) | config
 
 
 def given(group: Config) -> Config:
@@ -109,4 +90,14 @@ def task_options(config: Config, model: "texgen.TextureModel") -> Config:
     from texgen.io.reading import read_labels
 
     labels = config["labels"] and read_labels(user_path(config["labels"]), len(model.textures))
-    return {"sampler": given(config["sampler"]), "texture": config["texture"], "labels": labels}
+    sampler = given(config["sampler"])
+    for key, value in given(config.get("model", {})).items():
+        if key in model.core.sampling_settings:
+            sampler[key] = value
+        elif config["checkpoint"] is not None:
+            free = ", ".join(f"model.{name}" for name in model.core.sampling_settings)
+            cure = f"Only these can change now: {free}." if free else "Remove it, or train again."
+            raise TexgenError(
+                f"model.{key} is not a setting of a trained {model.core.name}. {cure}"
+            )
+    return {"sampler": sampler, "texture": config["texture"], "labels": labels}

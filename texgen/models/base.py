@@ -82,6 +82,11 @@ class Model(nn.Module, ABC):
     def measure(self, example: Tensor, generator: torch.Generator) -> None:
         """Set whatever is read straight off the `example` (C, H, W), such as a whitening matrix."""
 
+    @classmethod
+    def prefers_cpu(cls) -> bool:
+        """Whether `device=auto` should pass over a GPU."""
+        return False
+
     def like(self) -> Tensor:
         """A tensor with the model's device and dtype."""
         tensors = (*self.parameters(), *self.buffers())

@@ -1,5 +1,6 @@
 """From the name in a config or a checkpoint to a model's class. No name imports anything."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from texgen.errors import TexgenError, same_definition
@@ -25,13 +26,13 @@ def register(kind: type["Model"], name: str | None) -> None:
         _NAMED[name] = kind
 
 
-def model_class(name: str) -> type["Model"]:
-    """The class that was defined with `name`."""
+def model_class(name: str, also: Collection[str] = ()) -> type["Model"]:
+    """The class that was defined with `name`. An error `also` offers these other names."""
     found = [_NAMED[name]] if str(name) in _NAMED else _UNNAMED.get(str(name), [])
     if not found:
         raise TexgenError(
-            f"Unknown model {name!r}. Choose from: {', '.join(sorted(_NAMED))}. If it is your own, "
-            "import the module that defines it first."
+            f"Unknown model {name!r}. Choose from: {', '.join(sorted({*_NAMED, *also}))}. "
+            "If it is your own, import the module that defines it first."
         )
     if len(found) > 1:
         raise TexgenError(

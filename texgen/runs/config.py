@@ -15,43 +15,94 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from texgen.config_files import CONFIG_DIR, Config, options
+from texgen import compat
+from texgen.config_files import CONFIG_DIR, Config, options, read
 from texgen.errors import TexgenError
+
+_OPEN_GROUPS = ("model.", "trainer.", "sampler.", "metrics.")
 
 
 def plain(config: DictConfig) -> Config:
-    return cast(Config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+    """Resolved, and without the clearer keys that only fill in older ones."""
+    values = cast(Config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+    for group, pairs in compat.CONFIG_KEYS.items():
+        settings = values.get(group)
+        for clear, stored in pairs.items():
+            if isinstance(settings, dict) and stored in settings:
+                settings.pop(clear, None)
+    return values
 
 
 def compose(overrides: Sequence[str] = (), name: str = "train") -> Config:
     """The config that a command would get. Unlike `hydra.compose`, it works inside a Hydra app."""
     loader = ConfigLoaderImpl(create_config_search_path(str(CONFIG_DIR)))
     with config_errors():
-        config = loader.load_configuration(name, list(overrides), RunMode.RUN, from_shell=False)
+        config = loader.load_configuration(
+            name, for_hydra(overrides, name), RunMode.RUN, from_shell=False
+        )
         return plain(OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]))
 
 
+def for_hydra(overrides: Sequence[str], command: str) -> list[str]:
+    """The overrides as Hydra needs them.
+
+    Only `train` lists every key of its groups. The other commands take whichever keys the model
+    has, which the model then checks, and for them `model` is a name and not a config group.
+    """
+    if command == "train":
+        return list(overrides)
+    own, result = read(command), []
+    for override in overrides:
+        key, equals, value = override.lstrip("+").partition("=")
+        if key == "model":
+            override = f"new_model{equals}{value}"
+        elif key.startswith(_OPEN_GROUPS) or (key in own and override[0] == "+"):
+            override = f"++{key}{equals}{value}"
+        result.append(override)
+    return result
+
+
 @cache  # composing takes longer than a small fill
-def _usual(*groups: str) -> Config:
+def usual(*groups: str) -> Config:
     """The config with only these groups chosen. It is shared, so leave it as it is."""
     return compose(groups)
 
 
+def default_model(overrides: Sequence[str], textures: Sequence[object]) -> tuple[str, str] | None:
+    """The model's name and a note for the user; None if the `overrides` name the model."""
+    keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
+    if {"model", "experiment", "resume"}.intersection(keys):
+        return None
+    if not textures or not all(map(_is_photo, textures)):
+        name, reason = "cgrbm", "the default for the weave, the Brodatz textures and lists"
+    elif "dataset=inspection" in overrides:
+        name, reason = "cgrbm", "the default for dataset=inspection"
+    elif other := next((item for item in overrides if not _suits_pyramid(item)), None):
+        name = "cgrbm"
+        reason = f"because {other} does not apply to the pyramid, which is the default for photos"
+    else:
+        name, reason = "pyramid", "the default for photos"
+    return name, model_note(name, reason)
+
+
+def model_note(name: str, reason: str) -> str:
+    return f"Using model={name}, {reason}. Add model=NAME to choose another."
+
+
 def with_default_model(overrides: list[str], textures: Sequence[object]) -> list[str]:
     """Add model=pyramid if all `textures` are photos, unless an override needs another model."""
-    if not textures or not all(map(_is_photo, textures)):
-        return overrides
-    pyramid = _usual("model=pyramid")
-    for override in overrides:
-        key, _, value = override.lstrip("+~").partition("=")
-        group, _, setting = key.partition(".")
-        if key in ("model", "experiment", "resume"):
-            return overrides
-        if group in ("model", "trainer", "sampler"):
-            suits = setting in pyramid[group] if setting else value in ("denoising", "none")
-            if not suits:
-                return overrides
-    return [*overrides, "model=pyramid"]
+    chosen = default_model(overrides, textures)
+    return [*overrides, "model=pyramid"] if chosen and chosen[0] == "pyramid" else overrides
+
+
+def _suits_pyramid(override: str) -> bool:
+    key, _, value = override.lstrip("+~").partition("=")
+    group, _, setting = key.partition(".")
+    if group not in ("model", "trainer", "sampler"):
+        return True
+    if not setting:
+        return value in ("denoising", "none")
+    return key == "model.scales" or setting in usual("model=pyramid")[group]
 
 
 def _is_photo(texture: object) -> bool:
@@ -64,15 +115,15 @@ def _is_photo(texture: object) -> bool:
 
 def check_layout(config: Config) -> None:
     """Refuse a training config with parts that nothing would read."""
-    usual = _usual()
+    known = usual()
     for key, value in config.items():
-        group = isinstance(usual.get(key), dict)
-        if key not in usual or (
-            group and not (isinstance(value, dict) and value.keys().isdisjoint(usual))
+        group = isinstance(known.get(key), dict)
+        if key not in known or (
+            group and not (isinstance(value, dict) and value.keys().isdisjoint(known))
         ):
             raise TexgenError(
                 f"The config has a stray or malformed {key!r}. If it comes from your own YAML "
-                "file, its very first line must be `# @package _global_`, with no BOM or `---`."
+                "file, begin that with the line `# @package _global_`."
             )
 
 
@@ -102,7 +153,7 @@ def config_errors() -> Iterator[None]:
         known = ", ".join(options(group))
         raise TexgenError(f"Unknown {group} {name!r}. Choose from: {known}.") from error
     except UnicodeDecodeError as error:
-        raise TexgenError("A config file is not UTF-8. Save it as UTF-8, with no BOM.") from error
+        raise TexgenError("A config file is in an unknown encoding. Save it as UTF-8.") from error
     except yaml.YAMLError as error:
         raise TexgenError(
             f"A config file is not valid YAML: {' '.join(str(error).split())}"

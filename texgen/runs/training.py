@@ -1,8 +1,13 @@
 """From a config to a model that is ready to train. Nothing here writes a file."""
 
+import io
+import pickle
 import sys
 import warnings
 from contextlib import closing
+
+import torch
+from torch import Tensor
 
 from texgen.data.example import Sources, load_examples
 from texgen.errors import TexgenError, checked_keys, flag
@@ -10,11 +15,12 @@ from texgen.imaging.analysis import period
 from texgen.learning import distributed
 from texgen.learning.loop import Callback, TrainingLoop
 from texgen.learning.rules import make_learning
-from texgen.models import BlockModel, Capability, EnergyModel, model_class
+from texgen.models import BlockModel, Capability, ChainModel, EnergyModel, Model, model_class
 from texgen.runs.callbacks import ProgressBar
 from texgen.runs.config import Config, check_layout
 from texgen.runtime import pick_device, reproducible, seeded
 from texgen.samplers import make_sampler
+from texgen.tasks.defects import Calibration, check_scores_places
 from texgen.tasks.evaluation import Benchmark
 from texgen.texture_model import TextureModel
 
@@ -22,37 +28,37 @@ from texgen.texture_model import TextureModel
 class TrainingRun:
     """One model and its textures. Making it checks every setting; `run` does the long work."""
 
-    def __init__(self, config: Config, source: Sources) -> None:
+    def __init__(
+        self, config: Config, source: Sources, model: Model | type[Model] | None = None
+    ) -> None:
+        """`model` takes the place of the class that the config names."""
         check_layout(config)
-        self.config = config
+        self.config, self._given = config, isinstance(model, Model)
         self.progress = flag("progress", config["progress"]) and not distributed.rank()
-        device = pick_device(config["device"])
+        model = model_class(config["model"]["name"]) if model is None else model
+        device = pick_device(config["device"], model.prefers_cpu)
+        self.inspection = flag("inspection", config.get("inspection", False))
+        if self.inspection:
+            check_scores_places(model if isinstance(model, type) else type(model))
         generator = seeded(config["seed"], device, "training")
         self.protocol = Benchmark(**checked_keys("metrics", config["metrics"], Benchmark))
         self.examples = load_examples(source, device, **config["dataset"])
 
-        settings = dict(config["model"])
-        kind = model_class(settings.pop("name"))
-        lessons = [
-            example.prepared(Capability.HOLES in kind.capabilities)
-            for example in self.examples.values()
-        ]
-        if Capability.LABELS in kind.capabilities:
-            settings["textures"] = len(lessons)
-        elif len(lessons) > 1 and Capability.POOLING not in kind.capabilities:
-            raise TexgenError(
-                f"model={kind.name} learns one texture. For several, use model=multi_tm or tssdbn."
-            )
-        self.core = kind.for_example(lessons[0], generator, **checked_keys("model", settings, kind))
+        holes = Capability.HOLES in model.capabilities
+        prepared = [example.prepared(holes) for example in self.examples.values()]
+        if self.inspection and Capability.LABELS not in model.capabilities:
+            prepared = [_side_by_side(prepared)]
+        self.core = _model_for(model, prepared, config["model"], generator)
         sampler = make_sampler(self.core, config["sampler"])
         if distributed.rank():  # the same weights, but patches and chains of its own
             generator = seeded(config["seed"], device, f"training {distributed.rank()}")
-        learner = make_learning(self.core, sampler, lessons, config["trainer"], generator)
+        learner = make_learning(self.core, sampler, prepared, config["trainer"], generator)
         if self.core.note and self.progress:
             print(self.core.note, file=sys.stderr)
-        if isinstance(self.core, EnergyModel | BlockModel):
-            for name, lesson in zip(self.examples, lessons, strict=True):
-                _warn_if_too_coarse(name, period(lesson), self.core.reach)
+        if isinstance(self.core, EnergyModel | BlockModel) and not self.inspection:
+            for name, example in zip(self.examples, prepared, strict=True):
+                _warn_if_too_coarse(name, period(example), self.core.reach)
+        self.calibration: Calibration | None = None
         self.trainer = None
         if learner:
             parts = {name: example.train for name, example in self.examples.items()}
@@ -66,7 +72,7 @@ class TrainingRun:
         """The best model so far."""
         core = self.trainer.chosen if self.trainer else self.core
         scalings = {name: example.scaling for name, example in self.examples.items()}
-        return TextureModel(core, scalings, self.config)
+        return TextureModel(core, scalings, self.config, self.calibration)
 
     @reproducible()
     def run(self, *callbacks: Callback) -> TextureModel:
@@ -75,7 +81,77 @@ class TrainingRun:
                 self.trainer.run([bar, *callbacks])
         elif self.trainer:
             self.trainer.run(callbacks)
-        return self.model()
+        model = self.model()
+        if self._given and model.core is not self.core:  # the caller holds this very instance
+            self.core.load_state_dict(model.core.state_dict())
+            model.core = self.core
+        if self.inspection and self.config["dataset"]["holdout"] and self.core.textures == 1:
+            held_out = [example.test[None] for example in self.examples.values()]
+            model.calibration = self.calibration = model.inspector().calibrated(held_out)
+        return model
+
+
+def _side_by_side(examples: list[Tensor]) -> Tensor:
+    """Pictures (C, H, W) of one texture as one. The taller ones are cut into overlapping strips."""
+    height = min(example.shape[1] for example in examples)
+    strips = [
+        example[:, min(top, example.shape[1] - height) :][:, :height]
+        for example in examples
+        for top in range(0, example.shape[1] - height // 2, height)
+    ]
+    return torch.cat(strips, 2)
+
+
+def _model_for(
+    model: Model | type[Model], examples: list[Tensor], config: Config, generator: torch.Generator
+) -> Model:
+    """A new model of this class for the `examples` (C, H, W), or this instance, ready for them."""
+    settings = {key: value for key, value in config.items() if key != "name"}
+    if Capability.LABELS in model.capabilities:
+        settings["textures"] = len(examples)
+    elif len(examples) > 1 and Capability.POOLING not in model.capabilities:
+        raise TexgenError(
+            f"model={model.name} learns one texture. For several, use model=multi_tm or tssdbn."
+        )
+    if isinstance(model, type):
+        model = model.for_example(examples[0], generator, **checked_keys("model", settings, model))
+    else:
+        for key, found in (
+            ("channels", len(examples[0])),
+            ("textures", settings.get("textures", 1)),
+        ):
+            if getattr(model, key) != found:
+                raise TexgenError(
+                    f"The model has {key}={getattr(model, key)}, but the example has {found}. "
+                    f"Make the model with {key}={found}."
+                )
+        model.to(examples[0].device, examples[0].dtype).measure(examples[0], generator)
+    if not type(model).__module__.startswith("texgen."):
+        _check_outside_model(model, settings)
+    return model
+
+
+def _check_outside_model(model: Model, given: Config) -> None:
+    """Refuse now a model that could not sample, or whose checkpoint would not bring it back."""
+    name = type(model).__name__
+    for key in ("reach", "rim") if isinstance(model, ChainModel) else ("reach",):
+        if not hasattr(model, key):
+            raise TexgenError(
+                f"{name} does not set `self.{key}`. For filters of K pixels at every place, the "
+                "reach is K and the rim is K - 1."
+            )
+    cure = "Pass every keyword of its constructor on to `super().__init__`, as a plain value."
+    for key in sorted(given.keys() - model.settings.keys()):
+        raise TexgenError(f"A checkpoint of {name} would lose the setting {key!r}. {cure}")
+    buffer = io.BytesIO()
+    try:
+        torch.save(model.settings, buffer)
+        settings = torch.load(io.BytesIO(buffer.getvalue()), weights_only=True)
+        with torch.random.fork_rng([]):
+            type(model)(**settings).load_state_dict(model.state_dict())
+    except (TypeError, RuntimeError, AttributeError, pickle.PickleError) as error:
+        cause = " ".join(str(error).split())[:150]
+        raise TexgenError(f"A checkpoint could not rebuild {name} ({cause}). {cure}") from error
 
 
 def _warn_if_too_coarse(name: str, repeat: float | None, reach: int) -> None:
