@@ -1,11 +1,13 @@
 """What can be shown of the CUDA path without a GPU, and comparisons where there is one."""
 
 import copy
+import sys
 
 import pytest
 import torch
 from conftest import COLOUR, tiny
 from torch._subclasses.fake_tensor import FakeTensorMode
+from torch.overrides import TorchFunctionMode
 from torch.testing import assert_close
 
 import texgen
@@ -15,7 +17,7 @@ from texgen.learning.contrastive_divergence import ContrastiveDivergence
 from texgen.models import ChainModel, EnergyModel
 from texgen.runs.config import as_overrides, compose, options
 from texgen.runs.training import TrainingRun
-from texgen.runtime import reproducible, seeded
+from texgen.runtime import pick_device, reproducible, seeded
 from texgen.samplers import SAMPLERS, State
 from texgen.tasks.growth import from_noise
 
@@ -94,6 +96,43 @@ def all_metrics(a, b):
 
 def test_metrics_stay_on_the_device():
     assert all(value.is_meta for value in all_metrics(*torch.empty(2, 3, 1, 30, 30, device="meta")))
+
+
+def test_an_apple_gpu_is_accepted_if_it_is_there(monkeypatch):
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
+    with pytest.raises(texgen.TexgenError, match="finds no Apple GPU"):
+        pick_device("mps")
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    assert pick_device("mps").type == "mps"
+
+
+class Float64OnTheDevice(TorchFunctionMode):
+    """Notes who makes float64 from a tensor that could be on the device, or sends it to one."""
+
+    def __init__(self):
+        super().__init__()
+        self.culprits = set()
+
+    def __torch_function__(self, func, types, args=(), kwargs=None):
+        result, given = func(*args, **kwargs or {}), [*args, *(kwargs or {}).values()]
+        if isinstance(result, torch.Tensor) and result.dtype == torch.float64:
+            kinds = {value.dtype for value in given if isinstance(value, torch.Tensor)}
+            sent = any(isinstance(value, torch.device) for value in given)
+            if sent or (kinds and torch.float64 not in kinds):
+                self.culprits.add(sys._getframe(1).f_code.co_qualname)
+        return result
+
+
+@pytest.mark.parametrize("name", ["cgrbm", "foe", "tssdbn", "mgrf_filters", "pyramid", "quilting"])
+def test_float64_stays_off_the_device(name):
+    """Apple's GPUs have none. `in_double` moves a tensor from there to the CPU first."""
+    with Float64OnTheDevice() as mode:
+        trained = texgen.fit(COLOUR, device="cpu", overrides=tiny({"model": name}))
+        trained.synthesize(24, tileable=True)
+        trained.inpaint(COLOUR[None, :, :48, :48], torch.eye(48) > 0)
+        all_metrics(*torch.rand(2, 1, 1, 20, 20))
+    found = {name.partition(".")[0] for name in mode.culprits} - {"_k_means"}  # it is on the CPU
+    assert found - {"fill"} == {"in_double"}  # `chains.fill` still sends its schedule
 
 
 def test_a_run_saved_on_a_gpu_resumes_on_the_cpu(command, monkeypatch):

@@ -122,6 +122,11 @@ def eager(*tensors: torch.Tensor) -> bool:
     )
 
 
+def in_double(x: torch.Tensor) -> torch.Tensor:
+    """`x` in float64. Apple's GPUs have none, so from there it moves to the CPU."""
+    return (x.cpu() if x.is_mps else x).double()
+
+
 def noise_like(x: torch.Tensor, generator: torch.Generator | None) -> torch.Tensor:
     """Standard normal noise in the shape of `x`."""
     return torch.randn(x.shape, generator=generator, device=x.device, dtype=x.dtype)

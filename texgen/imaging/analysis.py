@@ -8,6 +8,7 @@ from torch import Tensor
 
 from texgen.errors import TexgenError
 from texgen.imaging.patches import random_patches
+from texgen.runtime import in_double
 
 
 def local_mean(images: Tensor, sigma: float, known: Tensor | None = None) -> Tensor:
@@ -116,6 +117,10 @@ def whitening(image: Tensor, size: int, floor: float, generator: torch.Generator
     """
     if size > min(image.shape[1:]):
         raise TexgenError("The training part is too small for model.filter_size. Lower it.")
-    patches = random_patches(image, 20_000, size, generator).flatten(1).double()
+    patches = in_double(random_patches(image, 20_000, size, generator).flatten(1))
     variances, axes = torch.linalg.eigh(patches.T @ patches / len(patches))
-    return ((axes * (variances.clamp(min=0) + floor).rsqrt()) @ axes.T).to(image.dtype)
+    return (
+        ((axes * (variances.clamp(min=0) + floor).rsqrt()) @ axes.T)
+        .to(image.dtype)
+        .to(image.device)
+    )

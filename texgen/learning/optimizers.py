@@ -1,6 +1,7 @@
 """Optimisers for filters."""
 
 from collections.abc import Iterable
+from inspect import unwrap
 from typing import Any
 
 import torch
@@ -10,7 +11,16 @@ from texgen.learning.recipe import Recipe
 from texgen.models import EnergyModel
 
 
-class FilterAdam(torch.optim.Optimizer):
+class _Uncompiled(torch.optim.Optimizer):
+    """torch wraps these methods to hide them from its compiler, which takes seconds to import."""
+
+    add_param_group = unwrap(torch.optim.Optimizer.add_param_group)
+    zero_grad = unwrap(torch.optim.Optimizer.zero_grad)
+    state_dict = unwrap(torch.optim.Optimizer.state_dict)
+    load_state_dict = unwrap(torch.optim.Optimizer.load_state_dict)
+
+
+class FilterAdam(_Uncompiled):
     """Adam with one second moment for each filter, not each tap, so a step keeps its shape."""
 
     def __init__(self, params: Iterable[dict[str, Any]], momentum: float) -> None:
@@ -33,7 +43,7 @@ class FilterAdam(torch.optim.Optimizer):
                 parameter.addcdiv_(state["mean"], spread, value=-group["lr"])
 
 
-class OrthogonalMomentum(torch.optim.Optimizer):
+class OrthogonalMomentum(_Uncompiled):
     """Muon: momentum whose singular values are all set near 1, by Newton-Schulz steps.
 
     torch's own takes matrices only, and works in bfloat16, which most CPUs do slowly.

@@ -4,6 +4,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from texgen.runtime import in_double
+
 
 def ncc(images: Tensor, truth: Tensor) -> Tensor:
     """The normalised cross-correlation (N,) of two (N, C, H, W), with no mean removed."""
@@ -24,10 +26,16 @@ def mssim(images: Tensor, truth: Tensor, window: int = 11) -> Tensor:
     Both first pass through the linear map that takes the truth's range to 0..255.
     """
     low, high = truth.amin((1, 2, 3), keepdim=True), truth.amax((1, 2, 3), keepdim=True)
-    a, b = ((x - low).double() * 255 / (high - low).clamp(min=1e-6) for x in (images, truth))
-    mean_a, mean_b, aa, bb, ab = (F.avg_pool2d(x, window, 1) for x in (a, b, a * a, b * b, a * b))
+    a, b = (
+        in_double(x - low) * 255 / in_double(high - low).clamp(min=1e-6) for x in (images, truth)
+    )
+    mean_a, mean_b, aa, bb, ab = (_window_means(x, window) for x in (a, b, a * a, b * b, a * b))
     c1, c2 = (0.01 * 255) ** 2, (0.03 * 255) ** 2
     product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
     luminance = (2 * product + c1) / (squares + c1)
     structure = (2 * (ab - product) + c2) / (aa + bb - squares + c2)
-    return (luminance * structure).mean((1, 2, 3)).to(images.dtype)
+    return (luminance * structure).mean((1, 2, 3)).to(images.dtype).to(images.device)
+
+
+def _window_means(x: Tensor, window: int) -> Tensor:
+    return F.avg_pool2d(F.avg_pool2d(x, (window, 1), 1), (1, window), 1)

@@ -122,10 +122,15 @@ def filter_sheet(filters: Tensor) -> Tensor:
 
 
 def _grid(images: Tensor, columns: int) -> Tensor:
-    from torchvision.utils import make_grid  # slow, and `fit` does without it
+    """A picture (3, H, W) of `images` in rows, with white between them.
 
-    shown = images if images.shape[1] == 3 else images[:, :1]
-    return make_grid(shown.cpu(), columns, pad_value=1)
+    torchvision's `make_grid` would do, but importing it takes seconds.
+    """
+    shown = images if images.shape[1] == 3 else images[:, :1].expand(-1, 3, -1, -1)
+    columns = min(columns, len(images))
+    cells = F.pad(shown.cpu(), (2, 0, 2, 0, 0, 0, 0, -len(images) % columns), value=1)
+    sheet = cells.unflatten(0, (-1, columns)).permute(2, 0, 3, 1, 4).flatten(3).flatten(1, 2)
+    return F.pad(sheet, (0, 2, 0, 2), value=1)
 
 
 def _flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
