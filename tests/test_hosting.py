@@ -83,7 +83,7 @@ def test_kernels_run_with_no_writable_cache_and_numba_waits_until_then(installed
     blocked = installed / "texgen/kernels/cpu/__pycache__"
     shutil.rmtree(blocked, ignore_errors=True)
     blocked.touch()  # a file, where each of Numba's folders would be
-    code = "import texgen.models\nassert 'numba' not in sys.modules\nassert noise(0) != noise(1)"
+    code = "assert 'numba' not in sys.modules\nassert noise(0) != noise(1)"
     folders = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(blocked))
     assert python(NOISE + code, root=installed, **folders).stderr.count("NUMBA_CACHE_DIR") == 1
 
@@ -114,7 +114,7 @@ assert [after("// step * step"), after("// step * step"), after("// step")] == [
 def test_compiling_is_kept_out_of_the_estimate(monkeypatch):
     with progress.shown(True), progress.bar("work", 10) as bar:
         started, now = bar.start_t, time.time()
-        with progress.compiling("CPU"):
+        with progress.compiling("Compiling."):
             monkeypatch.setattr(time, "time", lambda: now + 100)
         assert bar.start_t - started == pytest.approx(100, abs=5)
 

@@ -6,7 +6,7 @@ from conftest import QUICK_SAMPLER, TINY
 
 import texgen
 from texgen.data.textures import weave
-from texgen.kernels.cpu import full as kernels
+from texgen.kernels.cpu import fourier as kernels
 from texgen.learning.loop import Callback
 from texgen.learning.recipe import Recipe
 from texgen.runs.config import as_overrides, compose

@@ -92,30 +92,69 @@ def test_local_energy_differences_match_the_whole_energy(generator):
         assert_close(local[y, x].diff(), (cliques.counts(tried).double() @ theta).diff())
 
 
-@BOTH
-@pytest.mark.parametrize("name", [*FEATURES, "all"])
-def test_sweeps_keep_and_reach_the_exact_distribution(kind, name, generator):
+def assert_reaches_the_exact_distribution(
+    cliques, spread, generator, device="cpu", chains=3000, sweeps=12
+):
     """On 4x4 pixels, five of them free, so that cliques of every shape overlap."""
-    cliques = kind((*FEATURES.values(),) if name == "all" else (FEATURES[name],), 3)
-    theta = (0.4 if name == "all" else 0.8) * torch.randn(cliques.size, generator=generator)
+    theta, levels = spread * torch.randn(cliques.size, generator=generator), cliques.levels
     free = torch.zeros(4, 4, dtype=torch.bool)
     free[[0, 1, 1, 2, 2], [0, 1, 2, 1, 2]] = True
-    states = torch.randint(3, (1, 4, 4), generator=generator).repeat(3**5, 1, 1)
-    states[:, free] = torch.cartesian_prod(*[torch.arange(3)] * 5)
-    exact = (-cliques.counts(states).double() @ theta.double()).softmax(0)
+    states = torch.randint(levels, (1, 4, 4), generator=generator).repeat(levels**5, 1, 1)
+    states[:, free] = torch.cartesian_prod(*[torch.arange(levels)] * 5)
+    exact = (-Cliques.counts(cliques, states).double() @ theta.double()).softmax(0)
 
-    chains = states[:1].repeat(3000, 1, 1)
-    for _ in range(12):
-        chains = cliques.sweep(chains, theta, free, generator)
-    assert (chains[:, ~free] == states[0, ~free]).all()
-    found = (chains[:, free] @ 3 ** torch.arange(4, -1, -1)).bincount(minlength=3**5).double()
-    expected, common = exact * len(chains), exact * len(chains) > 5
+    x, draw = states[:1].repeat(chains, 1, 1).to(device), torch.Generator(device).manual_seed(0)
+    for _ in range(sweeps):
+        x = cliques.sweep(x, theta.to(device), free.to(device), draw)
+    x = x.cpu()
+    assert (x[:, ~free] == states[0, ~free]).all()
+    found = (x[:, free] @ levels ** torch.arange(4, -1, -1)).bincount(minlength=levels**5).double()
+    expected, common = exact * chains, exact * chains > 5
     pooled = [torch.cat([x[common], x[~common].sum()[None] + 1]) for x in (found, expected)]
     assert stats.chisquare(*pooled).pvalue > 1e-4
 
 
-def test_the_two_samplers_agree_across_bands_and_threads(generator):
-    features = (FEATURES["bp5"], FEATURES["filter"], Feature("gld", (O, (9, -3))), FEATURES["gld"])
+@BOTH
+@pytest.mark.parametrize("name", [*FEATURES, "short", "all"])
+def test_sweeps_keep_and_reach_the_exact_distribution(kind, name, generator):
+    names = {"short": ["glc2", "gld", "bp5", "bp9"], "all": FEATURES}.get(name, [name])
+    cliques = kind(tuple(FEATURES[name] for name in names), 3)
+    assert_reaches_the_exact_distribution(cliques, 0.4 if len(names) > 1 else 0.8, generator)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_cold_sweep_by_colours_finds_each_lone_pixels_likeliest_level(seed):
+    """The free pixels share no clique, so the order in which they move does not matter."""
+    generator = torch.Generator().manual_seed(seed)
+    levels, reach = (2, 8, 11, 19)[seed % 4], 1 + seed // 2
+    ring = [r for r in itertools.product(range(-reach, reach + 1), repeat=2) if r != O]
+    shapes = [("glc", 1), ("glc", 2), ("gld", 2), ("bp", 2), ("bp", 5), ("bp", 9), ("bp", 9)]
+    features = [
+        Feature(
+            kind, tuple(ring[i] for i in torch.randperm(len(ring), generator=generator)[:order])
+        )
+        for kind, order in shapes[3 * (seed == 1) : 3 if seed == 2 else None]
+    ]
+    cliques = CompiledCliques(tuple(features), levels)
+    size = torch.randint(1, 70, (2,), generator=generator).tolist()
+    pictures = torch.randint(levels, (2, *size), generator=generator)
+    theta, free = (
+        1e5 * torch.randn(cliques.size, generator=generator),
+        torch.zeros(size, dtype=bool),
+    )
+    free[:: cliques.span + 1, (size[1] - 1) % (cliques.span + 1) :: cliques.span + 1] = True
+    swept, energies = (
+        cliques.sweep(pictures, theta, free, generator),
+        cliques.local_energies(pictures, theta),
+    )
+    assert cliques._by_colours and torch.equal(swept[:, ~free], pictures[:, ~free])
+    excess = energies.gather(3, swept[..., None])[..., 0] - energies.amin(3)
+    assert excess[:, free].max() < 20
+
+
+@pytest.mark.parametrize("longest", ["filter", "bp9"])
+def test_the_two_samplers_agree_across_bands_and_threads(longest, generator):
+    features = (FEATURES["bp5"], FEATURES[longest], Feature("gld", (O, (9, -3))), FEATURES["gld"])
     plain, fast = Cliques(features, 4), CompiledCliques(features, 4)
     theta, found = 0.5 * torch.randn(plain.size, generator=generator), []
     for cliques in (plain, fast):

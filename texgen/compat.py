@@ -41,7 +41,7 @@ MODULES = {
     "layers.draw_kernels": "kernels.cpu.draws",
     "layers.draws": "kernels.draws layers.units",
     "layers.full": "kernels.full",
-    "layers.full_kernels": "kernels.cpu.full",
+    "layers.full_kernels": "kernels.cpu.full kernels.cpu.fourier",
     "layers.lookup_kernels": "kernels.cpu.lookup",
     "layers.simd": "kernels.cpu.simd",
     "layers.tiled": "kernels.tiled",

@@ -39,14 +39,14 @@ def open_bar(**options: Any) -> Any:
 
 
 @contextmanager
-def compiling(device: str) -> Iterator[None]:
-    """Say once that kernels for `device` are compiling, and keep the wait out of the estimates."""
+def compiling(notice: str) -> Iterator[None]:
+    """Give the `notice` once, and keep the wait for kernels out of the estimates."""
     from tqdm.auto import tqdm
 
     running, start = [bar for bar in _bars if not bar.disable], time.time()
-    if (running or _SHOWN.get()) and device not in _announced:
-        _announced.add(device)
-        tqdm.write(f"Compiling kernels for this {device}. Later runs will reuse them.", sys.stderr)
+    if (running or _SHOWN.get()) and notice not in _announced:
+        _announced.add(notice)
+        tqdm.write(notice, sys.stderr)
     try:
         yield
     finally:

@@ -6,14 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from texgen.kernels import cpu
+from texgen.kernels import cpu, cuda
 from texgen.kernels.cpu import arrays, compilable, stream_keys
 from texgen.layers.cliques import Cliques
 from texgen.runtime import eager
 
 
 class CompiledCliques(Cliques):
-    """Kernels on the CPU, and the plain form otherwise."""
+    """Kernels on the CPU, a kernel for the sweep on a GPU, and the plain form otherwise."""
 
     @cached_property
     def _packed(self) -> "cpu.cliques.Packed":
@@ -26,6 +26,14 @@ class CompiledCliques(Cliques):
             self.starts,
             np.array([feature.kind == "bp" for feature in self.features]),
         )
+
+    @cached_property
+    def _roles(self) -> dict[torch.device, "cuda.cliques.Roles"]:
+        return {}
+
+    @cached_property
+    def _by_colours(self) -> "cpu.colours.Sweep | None":
+        return cpu.colours.Sweep(self) if cpu.colours.suits(self) else None
 
     def _bytes(self, pictures: Tensor) -> Tensor:
         """A copy for the kernels, which check no bounds."""
@@ -44,11 +52,20 @@ class CompiledCliques(Cliques):
     def sweep(
         self, pictures: Tensor, theta: Tensor, free: Tensor | None, generator: torch.Generator
     ) -> Tensor:
-        if not (compilable(theta) and theta.shape == (self.size,)):
+        fits, device = theta.shape == (self.size,), theta.device
+        countable = pictures.ndim == 3 and 0 < pictures.numel() < cuda.MOST_NUMBERS
+        if fits and countable and cuda.launchable(theta):
+            if device not in self._roles:
+                self._roles[device] = cuda.cliques.roles(self, device)
+            return cuda.cliques.sweep(self, self._roles[device], pictures, theta, free, generator)
+        if not (fits and compilable(theta)):
             return super().sweep(pictures, theta, free, generator)
         out, keys = self._bytes(pictures), stream_keys(generator, len(pictures))
         levels, table, mask = arrays(out, theta, _whole_mask(free, pictures))
-        cpu.cliques.sweep(levels, self._packed, table, self.levels, self.span, mask, keys)
+        if self._by_colours:
+            self._by_colours(levels, table, mask, keys)
+        else:
+            cpu.cliques.sweep(levels, self._packed, table, self.levels, self.span, mask, keys)
         return out.to(pictures.dtype)
 
 

@@ -4,14 +4,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from texgen.kernels import cpu
+from texgen.kernels import cpu, cuda
 from texgen.kernels.cpu import arrays, compilable, stream_keys
 from texgen.layers import units
-from texgen.layers.units import per_map as per_map
-from texgen.layers.units import spike_logits as spike_logits
 
 
 def add_noise(x: Tensor, spread: float, generator: torch.Generator, tuned: bool) -> Tensor:
+    if tuned and x.ndim == 4 and cuda.launchable(x):
+        return cuda.draws.pixels(x, 1, generator, spread**2)
     if not (tuned and compilable(x)):
         return units.add_noise(x, spread, generator)
     x = x.contiguous()
@@ -22,7 +22,10 @@ def add_noise(x: Tensor, spread: float, generator: torch.Generator, tuned: bool)
 def bernoulli(
     response: Tensor, bias: Tensor, generator: torch.Generator, temperature: float, tuned: bool
 ) -> Tensor:
-    if not (tuned and temperature and _compilable(response, bias)):
+    tuned = tuned and _one_each(response, bias)
+    if tuned and cuda.launchable(response, bias):
+        return cuda.draws.bernoulli(response, bias, None, generator, temperature)
+    if not (tuned and temperature and compilable(response, bias)):
         return units.bernoulli(response, bias, generator, temperature)
     maps = response.movedim(1, 3).contiguous()
     keys, coldness = stream_keys(generator, len(maps)), np.float32(1 / temperature)
@@ -40,7 +43,10 @@ def spike_slab(
     tuned: bool,
     mean_slabs: bool = False,
 ) -> Tensor:
-    if not (tuned and temperature and _compilable(response, bias)):
+    tuned = tuned and _one_each(response, alpha, mu, bias)
+    if tuned and cuda.launchable(response, alpha, mu, bias):
+        return cuda.draws.spike_slab(response, alpha, mu, bias, generator, temperature, mean_slabs)
+    if not (tuned and temperature and compilable(response, alpha, mu, bias)):
         return units.spike_slab(response, alpha, mu, bias, generator, temperature, mean_slabs)
     spread = (temperature * (not mean_slabs) / alpha).sqrt()
     maps, table = response.movedim(1, 3).contiguous(), torch.stack([1 / alpha, mu, bias, spread])
@@ -49,5 +55,6 @@ def spike_slab(
     return maps.movedim(3, 1)
 
 
-def _compilable(response: Tensor, bias: Tensor) -> bool:
-    return compilable(response, bias) and bias.shape == response.shape[1:2]
+def _one_each(response: Tensor, *parameters: Tensor) -> bool:
+    """Whether the parameters have one value for each map, as the kernels need."""
+    return response.ndim == 4 and all(p.shape == response.shape[1:2] for p in parameters)

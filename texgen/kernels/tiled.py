@@ -1,10 +1,12 @@
 """The tuned form of tiled convolution."""
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from texgen.kernels import cpu
+from texgen.kernels import cpu, cuda
 from texgen.kernels.cpu import arrays, compilable
 from texgen.kernels.draws import bernoulli
 from texgen.layers.sharing import Size
@@ -12,11 +14,17 @@ from texgen.layers.tiled import BatchedTiledSharing
 
 
 class CompiledTiledSharing(BatchedTiledSharing):
-    """The tuned form: kernels for float32 on the CPU, and matrix products otherwise."""
+    """Kernels for float32 on the CPU. On a GPU, kernels feed the matrix products."""
 
     def up(self, x: Tensor, weight: Tensor) -> Tensor:
         # The kernels check no bounds, so a wrong shape goes to torch for its error.
-        if not (compilable(x, weight) and x.shape[1:-2] == weight.shape[1:2]):
+        fits = x.shape[1:-2] == weight.shape[1:2]
+        if fits and cuda.launchable(x, weight):
+            out = x.new_empty(len(x), *self.grid((x.shape[2], x.shape[3])), len(weight))
+            maps = out.movedim(3, 1)
+            torch.bmm(self._patches(x), self._banks(weight).mT, out=self._by_set(maps))
+            return maps
+        if not (fits and compilable(x, weight)):
             return super().up(x, weight)
         banks = weight.unflatten(0, (len(self.starts), -1))
         out = x.new_empty(len(x), *self.grid((x.shape[2], x.shape[3])), *banks.shape[:2])
@@ -28,6 +36,9 @@ class CompiledTiledSharing(BatchedTiledSharing):
 
     def down(self, hidden: Tensor, weight: Tensor, size: Size) -> Tensor:
         fits = hidden.shape[1:] == (len(weight), *self.grid(size))
+        if fits and cuda.launchable(hidden, weight) and self._countable(len(hidden), weight, size):
+            patches = torch.bmm(self._by_set(hidden), self._banks(weight))
+            return cuda.tiled.scatter(patches, self.size, self.grid(size), size)
         if not (fits and compilable(hidden, weight)):
             return super().down(hidden, weight, size)
         height, width = self._canvas(size)
@@ -36,3 +47,14 @@ class CompiledTiledSharing(BatchedTiledSharing):
         inputs = arrays(hidden.movedim(1, 3).unflatten(3, sets), weight.unflatten(0, sets))
         cpu.tiled.down(*inputs, np.array(self.starts), canvas.numpy())
         return self._crop(canvas, size)
+
+    def _patches(self, x: Tensor) -> Tensor:
+        size = (x.shape[2], x.shape[3])
+        if not (cuda.launchable(x) and self._countable(len(x), x, size)):
+            return super()._patches(x)
+        return cuda.tiled.gather(x, self.size, len(self.starts), self.grid(size))
+
+    def _countable(self, count: int, like: Tensor, size: Size) -> bool:
+        """Whether 32 bits can number the patches of `count` images with the channels of `like`."""
+        taps = len(self.starts) * like.shape[1] * self.size**2
+        return count * math.prod(self.grid(size)) * taps < cuda.MOST_NUMBERS

@@ -1,6 +1,7 @@
 """Block Gibbs sampling, and the coordinate descent that it becomes at zero temperature."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -28,8 +29,9 @@ class Gibbs(Sampler):
         temperature: float | None = None,
         free: Tensor | None = None,
     ) -> tuple[State, Info]:
-        _check(self, model)
         temperature = self._at(temperature)
+        if (fused := _fused(self, model, state.x, generator, temperature, free)) is not None:
+            return State(fused), {}
         hidden = model.sample_hidden(state.x, generator, temperature)
         x = model.sample_visible(hidden, state.x, generator, temperature, free)
         return State(x if free is None else torch.where(free, x, state.x)), {}
@@ -62,12 +64,15 @@ class Deterministic(Sampler):
         temperature: float | None = None,
         free: Tensor | None = None,
     ) -> tuple[State, Info]:
-        _check(self, model)
+        if (fused := _fused(self, model, state.x, generator, 0, free)) is not None:
+            return State(fused), {}
         hidden = model.sample_hidden(state.x, generator, temperature=0)
         x = model.visible_mean(hidden, state.x, free)
         return State(x if free is None else torch.where(free, x, state.x)), {}
 
 
-def _check(sampler: Sampler, model: object) -> None:
+def _fused(sampler: Sampler, model: Any, *arguments: Any) -> Tensor | None:
+    """The pixels after the model's own sweep by kernels, if it has one that suits."""
     if not hasattr(model, "sample_hidden"):
         raise sampler._refusal(model, "it has no hidden units to draw. HMC needs only an energy")
+    return model.fused_sweep(*arguments) if hasattr(model, "fused_sweep") else None

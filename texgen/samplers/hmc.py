@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from texgen.errors import integer, number, positive
+from texgen.kernels.dynamics import dynamics_for
 from texgen.models import EnergyModel, Model
 from texgen.runtime import input_gradient, noise_like, reproducible, uniform_like
 from texgen.samplers.base import Info, Sampler, State
@@ -18,15 +19,20 @@ _ADAPTATION_RATE = 0.5
 
 
 def leapfrog(
-    slope: Callable[[Tensor], Tensor], x: Tensor, momentum: Tensor, size: Tensor, steps: int
+    slope: Callable[[Tensor], Tensor],
+    x: Tensor,
+    momentum: Tensor,
+    size: Tensor,
+    steps: int,
+    tuned: bool = True,
 ) -> tuple[Tensor, Tensor]:
     """Follow Hamilton's equations in the potential whose gradient is `slope`.
 
     `size` broadcasts against `x`, and nothing moves where it is zero.
     """
     for step in range(steps):
-        momentum = torch.addcmul(momentum, size, slope(x), value=-1 if step else -0.5)
-        x = torch.addcmul(x, size, momentum)
+        given = x, momentum, slope(x), size
+        x, momentum = dynamics_for(tuned, *given).leapfrog_step(*given, 1 if step else 0.5)
     return x, torch.addcmul(momentum, size, slope(x), value=-0.5)
 
 
@@ -74,16 +80,15 @@ class HMC(Sampler):
         # Varied steps break up periodic orbits, and let a chain out of a steep spot.
         size = typical * (0.4 + 0.8 * uniform_like(x[:, :1, :1, :1], generator))
         momentum = noise_like(x, generator) * temperature**0.5
-        end, final = leapfrog(
-            gradient, x, momentum, size if free is None else size * free, self.leapfrog_steps
+        size = size if free is None else size * free
+        tuned = not isinstance(model, Model) or model.settings.get("tuned", True)
+        end, final = leapfrog(gradient, x, momentum, size, self.leapfrog_steps, tuned)
+        after = energy(end)
+        x, chance = dynamics_for(tuned, x, end, final, before, after).metropolis(
+            (x, end), (momentum, final), (before, after), generator, temperature
         )
-        kinetic = ((final - momentum) * (final + momentum)).sum((1, 2, 3)) / 2
-        rise = (energy(end) - before + kinetic) / temperature
-        chance = torch.where(rise.isfinite(), (-rise).exp().clamp(max=1), 0)
-        accepted = uniform_like(chance, generator) < chance
         if self.acceptance is not None:
             typical = typical * (_ADAPTATION_RATE * (chance.mean() - self.acceptance)).exp()
-        x = torch.where(accepted[:, None, None, None], end, x)
         return State(x, typical), {"hmc_acceptance": chance.mean(), "hmc_step_size": typical}
 
     def _functions(self, model: Energy) -> tuple[Energy, Callable[[Tensor], Tensor]]:

@@ -15,7 +15,17 @@ from torch import Tensor
 from texgen.runtime import eager
 
 if TYPE_CHECKING:
-    from texgen.kernels.cpu import cliques, draws, full, lookup, simd, tiled  # noqa: F401
+    from texgen.kernels.cpu import (  # noqa: F401
+        cliques,
+        colours,
+        draws,
+        fourier,
+        full,
+        lookup,
+        simd,
+        states,
+        tiled,
+    )
 
 
 def compilable(*tensors: Tensor) -> bool:
@@ -25,7 +35,7 @@ def compilable(*tensors: Tensor) -> bool:
 
 def arrays(*tensors: Tensor) -> list[np.ndarray]:
     """Contiguous arrays for a kernel. Those of contiguous tensors are views."""
-    return [tensor.detach().contiguous().numpy() for tensor in tensors]
+    return [tensor.contiguous().numpy(force=True) for tensor in tensors]
 
 
 def stream_keys(generator: torch.Generator, *shape: int) -> NDArray[np.uint32]:

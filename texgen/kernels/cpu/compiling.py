@@ -41,8 +41,11 @@ _ONLY_PRANGE = dict.fromkeys(
 
 
 def helper(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile `function` for kernels to call. Python must not call one whose name is private."""
-    private = function.__name__.startswith("_")  # a wrapper for Python doubles the time to compile
+    """Compile `function` for kernels to call. Python must not call a private one of ours."""
+    # A wrapper for Python takes as long to compile as a small function does.
+    private = function.__name__.startswith("_") and function.__module__.startswith(
+        f"{__package__}."
+    )
     return numba.njit(function, no_cpython_wrapper=private, **_OPTIONS, **options)
 
 
@@ -73,6 +76,9 @@ class Kernel:
                 self._compiled[threaded] = self._dispatcher(threaded)
                 stack.enter_context(event.install_listener("numba:compile", _Notice(stack)))
             return self._compiled[threaded](*arguments, **keywords)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__  # pickled by name, as a function is
 
     def _dispatcher(self, threaded: bool) -> Any:
         # Numba names a cache file after the function, and watches only the function's own file.
@@ -118,7 +124,8 @@ class _Notice(event.Listener):
     def on_start(self, _: Any) -> None:
         if self.thread == threading.get_ident():
             self.thread = 0
-            self.stack.enter_context(progress.compiling("CPU"))
+            notice = "Compiling kernels for this CPU. Later runs will reuse them."
+            self.stack.enter_context(progress.compiling(notice))
 
     def on_end(self, _: Any) -> None:
         pass
@@ -172,11 +179,19 @@ def tap_offsets(planes: int, plane: int, height: int, width: int, stride: int) -
 
 
 @helper
-def aligned_zeros(size: int) -> Floats:
-    """Zeros that start on a cache line, so that whole vectors do not straddle two."""
-    spare = np.zeros(size + 16, np.float32)
+def aligned_empty(size: int) -> Floats:
+    """Room that starts on a cache line, so that whole vectors do not straddle two."""
+    spare = np.empty(size + 16, np.float32)
     skip = (16 - np.int64(spare.ctypes.data) // 4 % 16) % 16
     return spare[skip : skip + size]
+
+
+@helper
+def aligned_zeros(size: int) -> Floats:
+    zeros = aligned_empty(size)
+    for i in range(size):
+        zeros[i] = 0
+    return zeros
 
 
 @helper

@@ -17,6 +17,7 @@ from texgen.kernels.cpu.simd import use_full_width
 Keys = NDArray[np.uint32]
 
 _CHUNK = 4096
+_TO_UNIT = float32(2.0**-31 - 2.0**-55)  # 31 bits can round up to 2^31, which must stay below 1
 
 
 @inlined
@@ -62,14 +63,27 @@ def _hash(_: Any, counter: Any, key: Any) -> Any:
 @inlined
 def uniform(counter: int, key: np.uint32) -> np.float32:
     """A uniform number in 0..1."""
-    return float32(_hash(uint32(counter), uint32(key))) * float32(2.0**-31)
+    return float32(_hash(uint32(counter), uint32(key))) * _TO_UNIT
+
+
+@inlined
+def uniform_pair(counter: int, key: np.uint32) -> tuple[np.float32, np.float32]:
+    """Two uniform numbers for one hash. Each has 31 bits, and the first 15 are independent."""
+    bits = _hash(uint32(counter), uint32(key))
+    turned = int32((bits & 0xFFFF) << 15 | bits >> 16)
+    return float32(bits) * _TO_UNIT, float32(turned) * _TO_UNIT
+
+
+@inlined
+def beats(logit: np.float32, chance: np.float32) -> bool:
+    """Whether sigmoid(logit) exceeds `chance`, without the division."""
+    return chance * exp(-logit) + chance < float32(1)
 
 
 @inlined
 def fires(logit: np.float32, counter: int, key: np.uint32) -> bool:
-    """True with probability sigmoid(logit), without the division."""
-    chance = uniform(counter, key)
-    return chance * exp(-logit) + chance < float32(1)
+    """True with probability sigmoid(logit)."""
+    return beats(logit, uniform(counter, key))
 
 
 @inlined

@@ -1,107 +1,233 @@
-"""The down pass from binary hidden units, by looking up sums of filters.
+"""The downward pass from binary hidden units, by looking up sums of filters.
 
-The states of up to eight maps at one place make a byte, which picks the sum of their filters from
-a table. One vector addition then does the work of up to eight multiplications and additions.
+The states of eight maps at one place make a byte, which picks the sum of their filters from a
+table. The filters are rounded to 16-bit integers, scaled so that no column of units can overflow
+them. One vector addition then does the work of 128 multiplications and additions.
 
 Shapes: filters (F, C, K, K), hidden maps (N, F, H-K+1, W-K+1), images (N, C, H, W).
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
-from numba import prange
-from numpy import uint8
+from llvmlite import ir
+from numba import prange, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy import float32, int16, int32, uint64
 from numpy.typing import NDArray
 
-from texgen.kernels.cpu.compiling import (
-    Floats,
-    add_rows,
-    aligned_zeros,
-    copy,
-    helper,
-    kernel,
-    round_up,
-)
-from texgen.kernels.cpu.simd import LANES, add, load, splat, store
+from texgen.kernels.cpu.compiling import Floats, helper, kernel
+from texgen.kernels.cpu.draws import Keys, normal
+from texgen.kernels.cpu.simd import use_full_width
+from texgen.kernels.cpu.states import States, padded_states
 
+Shorts = NDArray[np.int16]
+Integers = NDArray[np.int32]
+
+_WIDE = 16  # columns of the filters in one table
 _ROWS = 4  # of the image, summed at once
 _GAP = _ROWS - 1  # rows of zeros around each entry, for the image rows that it does not reach
-_BAND = 32
+_BAND = 64
 
 
-@helper
-def _table(filters: Floats, centre: Floats, bits: int) -> Floats:
-    """Flat (groups, 2^bits, _GAP + K, LANES), for some columns (F, K, <= LANES) of the filters."""
-    maps, size, width = filters.shape
-    entry = (size + _GAP) * LANES
-    table = aligned_zeros((round_up(maps, bits) // bits << bits) * entry + _GAP * LANES)
-    for f in range(maps):
-        first = (f // bits << bits) * entry + _GAP * LANES
-        for i in range(size):
-            for j in range(width):
-                table[first + i * LANES + j] -= centre[f] * filters[f, i, j]
-    row = aligned_zeros(size * LANES)
-    for f in range(maps):
-        first, half = (f // bits << bits) * entry + _GAP * LANES, entry << f % bits
-        for i in range(size):
-            copy(filters[f, i], row[i * LANES :], width)
-        for at in range(first, first + half, entry):
-            for p in range(0, size * LANES, LANES):
-                store(table, at + half + p, add(load(table, at + p), load(row, p)))
-    return table
+class _Sizes(NamedTuple):
+    channels: int
+    height: int  # of the image
+    width: int
+    size: int  # K
+    groups: int  # of eight maps
+    strips: int  # of _WIDE columns
+    bands: int
+    rows: int  # in a band
 
 
-@helper
-def _codes(hidden: NDArray[np.uint8], low: int, high: int, bits: int) -> NDArray[np.uint8]:
-    """(groups, high - low, w): the bytes for those rows of `hidden` (F, h, w)."""
-    maps, _, width = hidden.shape
-    codes = np.zeros((round_up(maps, bits) // bits, high - low, width), uint8)
-    for f in range(maps):
-        states, code = hidden[f, low:high].ravel(), codes[f // bits].ravel()
-        bit = uint8(1 << f % bits)
-        for p in range(code.size):
-            code[p] |= bit if states[p] else uint8(0)
-    return codes
+def emit(hidden: States, filters: Floats, centre: Floats, out: Floats, bits: int = 8) -> None:
+    """Add the sum of (h - centre) * filter to `out`. A table holds eight maps, whatever `bits`."""
+    out += draw_pixels(hidden, filters, centre, 1, 0, np.zeros((len(hidden), 2), np.uint32))
 
 
-@helper
-def _gather(
-    table: Floats, codes: NDArray[np.uint8], bits: int, size: int, top: int, out: Floats, left: int
-) -> None:
-    """Add the entries of `codes` to `out` from column `left` on. Its first row is their `top`."""
-    groups, height, width = codes.shape
-    flat, entry, stride = codes.ravel(), (size + _GAP) * LANES, out.shape[1]
-    for x in range(width):
-        for row in range(0, len(out), _ROWS):
-            a = b = c = d = splat(0)
-            low, high = max(0, top + row - size + 1), min(height, top + row + _ROWS)
-            for g in range(groups):
-                first = (g << bits) * entry + (top + row + _GAP) * LANES
-                for y in range(low, high):
-                    at = first - y * LANES + entry * flat[np.uint64((g * height + y) * width + x)]
-                    a, b = add(a, load(table, at)), add(b, load(table, at + LANES))
-                    c = add(c, load(table, at + 2 * LANES))
-                    d = add(d, load(table, at + 3 * LANES))
-            at = row * stride + left + x
-            for sums in (a, b, c, d):
-                store(out, at, add(sums, load(out, at)))
-                at += stride
+def draw_pixels(
+    hidden: States, filters: Floats, centre: Floats, gain: float, spread: float, keys: Keys
+) -> Floats:
+    """`gain` times the sum of (h - centre) * filter, plus normal noise from `keys` (N, 2)."""
+    words, (_, channels, size, _) = padded_states(hidden).view(uint64), filters.shape
+    count, height, width = len(hidden), hidden.shape[2] + size - 1, hidden.shape[3] + size - 1
+    groups, strips, bands = words.shape[3], -(-size // _WIDE), -(-height // _BAND)
+    bands += count * bands % 2  # an odd number of tasks would leave a thread idle
+    sizes = _Sizes(channels, height, width, size, groups, strips, bands, -(-height // bands))
+    entries = channels * strips * groups * 256
+    table = np.empty((entries * (size + _GAP) + _GAP + 2) * _WIDE, int16)
+    table = table[-table.ctypes.data % 64 // 2 :]  # so that no row straddles two cache lines
+    out = np.empty((count, channels, height, width), float32)
+    layer = filters.ravel(), centre, float32(gain), float32(spread)
+    _downward(count, sizes, *layer, table, words.ravel(), keys.ravel(), out.ravel())
+    return out
 
 
 @kernel
-def emit(
-    hidden: NDArray[np.uint8], filters: Floats, centre: Floats, out: Floats, bits: int
+def _downward(
+    count: int,
+    s: _Sizes,
+    filters: Floats,
+    centre: Floats,
+    gain: np.float32,
+    spread: np.float32,
+    table: Shorts,
+    words: NDArray[np.uint64],
+    keys: Keys,
+    out: Floats,
 ) -> None:
-    """Add the sum of (h - centre) * filter to `out`, with `bits` maps to a table."""
-    count, channels, height, width = out.shape
-    size, bands = filters.shape[2], round_up(height, _BAND) // _BAND
-    band = round_up(round_up(height, bands) // bands, _ROWS)
-    for c in range(channels):
-        for left in range(0, size, LANES):
-            table = _table(filters[:, c, :, left : left + LANES], centre, bits)
-            for task in prange(count * bands):
-                n, top = divmod(int(np.int64(task)), bands)
-                top *= band
-                rows, low = min(band, height - top), max(0, top - size + 1)
-                codes = _codes(hidden[n], low, min(top + rows, hidden.shape[2]), bits)
-                sums = aligned_zeros(band * (width + LANES)).reshape(band, -1)
-                _gather(table, codes, bits, size, top - low, sums[: round_up(rows, _ROWS)], left)
-                add_rows(sums.ravel(), width + LANES, width, out[n, c, top : top + rows], 0)
+    step = gain * _fill_table(s, filters, centre, table)
+    for task in prange(count * s.bands):
+        _band(np.int64(task), s, table, words, (step, spread), keys, out)
+
+
+@helper
+def _step(s: _Sizes, filters: Floats, centre: Floats) -> np.float32:
+    """The value of one integer step. It is not finite if any weight is not."""
+    most = everything = float32(0)
+    for column in range(s.channels * s.size):
+        reach, first = float32(0), column // s.size * s.size * s.size + column % s.size
+        for f in range(centre.size):
+            furthest = max(centre[f], float32(1) - centre[f])
+            for y in range(s.size):
+                reach += furthest * abs(filters[first + (f * s.channels * s.size + y) * s.size])
+        most, everything = max(most, reach), everything + reach
+    room = max(32767 - centre.size * s.size, 16384)  # less what rounding can add
+    return float32(max(most, float32(1e-30)) / room + 0 * everything)
+
+
+@helper
+def _fill_table(s: _Sizes, filters: Floats, centre: Floats, table: Shorts) -> np.float32:
+    """Fill `table` (C, strips, groups, 256, _GAP + K, _WIDE), and return the value of its steps."""
+    entry, step = (_GAP + s.size) * _WIDE, _step(s, filters, centre)
+    for i in range(table.size):
+        table[i] = 0
+    for part in range(s.channels * s.strips * s.groups):
+        c, left = part // (s.strips * s.groups), part // s.groups % s.strips * _WIDE
+        first, lowest = part * 256 * entry + _GAP * _WIDE, part % s.groups * 8
+        # Entry 0 is minus the centres' sum, and entry 2^b is at first the filter of bit b alone.
+        for y in range(s.size):
+            for x in range(min(_WIDE, s.size - left)):
+                resting, at = float32(0), first + y * _WIDE + x
+                for f in range(lowest, min(lowest + 8, centre.size)):
+                    tap = ((f * s.channels + c) * s.size + y) * s.size + left + x
+                    weight = np.rint(filters[uint64(tap)] / step)
+                    table[uint64(at + (entry << f - lowest))] = int32(weight)
+                    resting -= centre[uint64(f)] * weight
+                table[uint64(at)] = int32(np.rint(resting))
+        for bit in range(8):
+            alone = first + (entry << bit)
+            for below in range(((1 << bit) - 1) * entry, -1, -entry):
+                for i in range(0, s.size * _WIDE, _WIDE):
+                    _add(table, alone + below + i, alone + i, first + below + i)
+    return step
+
+
+@helper
+def _band(
+    task: int,
+    s: _Sizes,
+    table: Shorts,
+    words: NDArray[np.uint64],
+    noise: tuple[np.float32, np.float32],
+    keys: Keys,
+    out: Floats,
+) -> None:
+    n, top = task // s.bands, task % s.bands * s.rows
+    rows, entry = max(0, min(s.rows, s.height - top)), (_GAP + s.size) * _WIDE
+    height, width = s.height - s.size + 1, s.width - s.size + 1
+    low, high = max(0, top - s.size + 1), min(top + rows, height)
+    stride, column = width + s.strips * _WIDE, max(0, high - low) * s.groups
+    # (w, rows of units, groups): where each byte's entry would have the image's first row.
+    places = np.empty(width * column, int32)
+    for y in range(low, high):
+        for group in range(s.groups):
+            first, word = group * 256 * entry + (_GAP - y) * _WIDE, (n * height + y) * width
+            for x in range(width):
+                bits = words[uint64((word + x) * s.groups + group)] & uint64(0x0101010101010101)
+                code = np.int64(bits * uint64(0x0102040810204080) >> uint64(56))
+                places[uint64(x * column + (y - low) * s.groups + group)] = first + code * entry
+    sums = np.empty((rows + _GAP) * stride, int32)
+    for c in range(s.channels):
+        for i in range(sums.size):
+            sums[i] = 0
+        for strip in range(s.strips):
+            part = (c * s.strips + strip) * s.groups * 256 * entry
+            for x in range(width):
+                for y in range(top, top + rows, _ROWS):
+                    start, stop = max(low, y - s.size + 1) - low, min(high, y + _ROWS) - low
+                    chosen = x * column + start * s.groups, x * column + stop * s.groups
+                    target = (y - top) * stride + strip * _WIDE + x, stride
+                    _gather(table, part + y * _WIDE, places, chosen, sums, target)
+        for y in range(rows):
+            place = (c * s.height + top + y) * s.width
+            stream, at = (keys[2 * n] + place, keys[2 * n + 1]), n * s.channels * s.height * s.width
+            _finish(sums, y * stride, s.width, noise, stream, out, at + place)
+
+
+@helper
+def _finish(
+    sums: Integers,
+    first: int,
+    count: int,
+    noise: tuple[np.float32, np.float32],
+    stream: tuple[int, np.uint32],
+    out: Floats,
+    at: int,
+) -> None:
+    use_full_width()
+    for x in range(count):
+        mean = noise[0] * float32(sums[uint64(first + x)])
+        out[uint64(at + x)] = mean + noise[1] * normal(stream[0] + x, stream[1])
+
+
+_SHORTS, _INTEGERS = (ir.VectorType(ir.IntType(bits), _WIDE) for bits in (16, 32))
+
+
+def _data(context: Any, builder: Any, signature: Any, args: Any, i: int) -> Any:
+    return context.make_array(signature.args[i])(context, builder, args[i]).data
+
+
+def _vector_at(builder: Any, data: Any, index: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
+
+
+@intrinsic
+def _add(_: Any, table: Any, to: Any, a: Any, b: Any) -> Any:
+    """`table[to:] = table[a:] + table[b:]`, for one row."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = _data(context, builder, signature, args, 0)
+        out, *terms = (_vector_at(builder, data, index, _SHORTS) for index in args[1:])
+        builder.store(builder.add(*(builder.load(term, align=2) for term in terms)), out, align=2)
+
+    return types.void(table, to, a, b), emit
+
+
+@intrinsic
+def _gather(_: Any, table: Any, at: Any, places: Any, chosen: Any, sums: Any, target: Any) -> Any:
+    """Add up the _ROWS rows at `table[at + p:]` for each p in the range `chosen` of `places`.
+
+    Then add them to `sums`, at the first index and the stride in `target`.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        entries, offsets, out = (_data(context, builder, signature, args, i) for i in (0, 2, 4))
+        start, stop = cgutils.unpack_tuple(builder, args[3])
+        index, stride = cgutils.unpack_tuple(builder, args[5])
+        entries, whole = builder.gep(entries, [args[1]]), index.type
+        rows = [cgutils.alloca_once_value(builder, _SHORTS(None)) for _ in range(_ROWS)]
+        with cgutils.for_range(builder, stop, start) as loop:
+            entry = builder.gep(entries, [builder.load(builder.gep(offsets, [loop.index]))])
+            for i, row in enumerate(rows):
+                term = builder.load(_vector_at(builder, entry, whole(i * _WIDE), _SHORTS), align=2)
+                builder.store(builder.add(builder.load(row), term), row)
+        for row in rows:
+            place = _vector_at(builder, out, index, _INTEGERS)
+            wide = builder.sext(builder.load(row), _INTEGERS)
+            builder.store(builder.add(builder.load(place, align=4), wide), place, align=4)
+            index = builder.add(index, stride)
+
+    return types.void(table, at, places, chosen, sums, target), emit

@@ -19,7 +19,7 @@ def _native_lanes() -> int:
 
 
 LANES = _native_lanes()
-_IR_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+IR_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 class _VectorType(types.Type):
@@ -30,7 +30,7 @@ class _VectorType(types.Type):
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _IR_VECTOR)
+        super().__init__(manager, numba_type, IR_VECTOR)
 
 
 _vector = _VectorType()
@@ -38,13 +38,18 @@ _vector = _VectorType()
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _IR_VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [args[1]]), IR_VECTOR.as_pointer())
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
+def broadcast(builder: Any, value: Any) -> Any:
     empty = ir.VectorType(value.type, LANES)(ir.Undefined)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    kind, name = ir.FunctionType(IR_VECTOR, [IR_VECTOR] * 3), f"llvm.fmuladd.v{LANES}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
 
 
 @intrinsic
@@ -72,7 +77,7 @@ def splat(_: Any, value: Any) -> Any:
     """`value` in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _broadcast(builder, args[0])
+        return broadcast(builder, args[0])
 
     return _vector(types.float32), emit
 
@@ -92,9 +97,7 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """`a * b + c`, lane by lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_IR_VECTOR, [_IR_VECTOR] * 3)
-        name = f"llvm.fmuladd.v{LANES}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+        return multiply_add(builder, *args)
 
     return _vector(_vector, _vector, _vector), emit
 
@@ -104,7 +107,7 @@ def total(_: Any, value: Any) -> Any:
     """The sum of the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _IR_VECTOR])
+        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), IR_VECTOR])
         name = f"llvm.vector.reduce.fadd.v{LANES}f32"
         reduce = cgutils.get_or_insert_function(builder.module, kind, name)
         return builder.call(reduce, [ir.FloatType()(0), args[0]], fastmath=("reassoc",))
@@ -118,17 +121,15 @@ def look_up(_: Any, table: Any, starts: Any, places: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        whole, zero = ir.VectorType(ir.IntType(32), LANES), _IR_VECTOR(None)
+        whole, zero = ir.VectorType(ir.IntType(32), LANES), IR_VECTOR(None)
         index = builder.add(builder.fptosi(args[1], whole), builder.fptosi(args[2], whole))
         # llvmlite has no `gep` for a vector of indices.
         wide = ir.VectorType(ir.IntType(64), LANES)
-        base = _broadcast(builder, builder.ptrtoint(data, wide.element))
+        base = broadcast(builder, builder.ptrtoint(data, wide.element))
         distance = builder.shl(builder.sext(index, wide), wide([2] * LANES))
         addresses = builder.inttoptr(builder.add(base, distance), ir.VectorType(data.type, LANES))
         wanted = builder.fcmp_ordered(">=", args[2], zero)
-        kind = ir.FunctionType(
-            _IR_VECTOR, [addresses.type, ir.IntType(32), wanted.type, _IR_VECTOR]
-        )
+        kind = ir.FunctionType(IR_VECTOR, [addresses.type, ir.IntType(32), wanted.type, IR_VECTOR])
         name = f"llvm.masked.gather.v{LANES}f32.v{LANES}p0"
         gather = cgutils.get_or_insert_function(builder.module, kind, name)
         return builder.call(gather, [addresses, ir.IntType(32)(4), wanted, zero])

@@ -26,6 +26,7 @@ class CGRBM(GaussianRBM, name="cgrbm"):
     """
 
     cap: Tensor
+    _seen: tuple[Tensor, Tensor] | None = None  # the last images of `gradients`, and their activity
 
     def __init__(
         self,
@@ -76,13 +77,16 @@ class CGRBM(GaussianRBM, name="cgrbm"):
 
     @torch.no_grad()
     def gradients(self, x: Tensor) -> dict[str, Tensor]:
-        gradient, _ = self.sharing.statistics(x, self.weight, self.bias, self.centre)
+        gradient, activity = self.sharing.statistics(x, self.weight, self.bias, self.centre)
+        self._seen = x, activity  # `adapt` comes next, and needs no pass of its own
         return {"weight": gradient / -x[:, 0].numel()}
 
     @torch.no_grad()
     def adapt(self, data: Tensor, negatives: Tensor) -> None:
+        seen, self._seen = self._seen, None
         if self.centred:
-            self.centre.lerp_(self.hidden_activity(data[:1]), 0.02)
+            activity = seen[1] if seen and seen[0] is data else self.hidden_activity(data)
+            self.centre.lerp_(activity, 0.02)
         if self.contrast is not None:
             shown = (negatives.var() - self.gamma).clamp(min=0).sqrt()
             shortfall = (self.contrast * data.std() - shown).clamp(-0.1, 0.1)

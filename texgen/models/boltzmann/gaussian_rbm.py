@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from texgen.errors import integer, positive
 from texgen.kernels.draws import add_noise
+from texgen.kernels.sweeps import BinaryLayer, gaussian_gradient, gaussian_sweep, inherits
 from texgen.layers import Sharing
 from texgen.layers.units import per_map
 from texgen.models.base import LatentModel
@@ -56,6 +57,9 @@ class GaussianRBM(LatentModel):
 
     @torch.no_grad()
     def input_gradient(self, x: Tensor) -> Tensor:
+        layer = self._fusable("hidden_probabilities", "visible_mean")
+        if layer and (gradient := gaussian_gradient(layer, x)) is not None:
+            return gradient
         return (x - self.visible_mean(self.hidden_probabilities(x), x)).div_(self.gamma)
 
     def hidden_probabilities(self, x: Tensor) -> Tensor:
@@ -89,6 +93,18 @@ class GaussianRBM(LatentModel):
     ) -> Tensor:
         spread = math.sqrt(self.gamma * temperature)
         return add_noise(self.visible_mean(hidden, x), spread, generator, self.settings["tuned"])
+
+    def fused_sweep(
+        self, x: Tensor, generator: torch.Generator, temperature: float, free: Tensor | None
+    ) -> Tensor | None:
+        """Both draws of a Gibbs sweep by kernels, or None if none suits."""
+        layer = self._fusable("sample_hidden", "sample_visible", "visible_mean")
+        return gaussian_sweep(layer, x, generator, temperature, free) if layer else None
+
+    def _fusable(self, *steps: str) -> BinaryLayer | None:
+        if not (self.settings.get("tuned") and inherits(self, GaussianRBM, steps)):
+            return None
+        return BinaryLayer(self.sharing, self.weight, self.hidden_bias(), self.centre, self.gamma)
 
     def filter_bank(self) -> Tensor:
         return self.weight.detach()

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from texgen.errors import choice, flag, integer, number, positive
 from texgen.kernels import full_sharing, tiled_sharing
 from texgen.kernels.draws import add_noise, spike_slab
+from texgen.kernels.sweeps import inherits, spike_slab_sweep
 from texgen.layers import Sharing
 from texgen.layers.units import per_map, spike_logits
 from texgen.models.base import Capability, LatentModel
@@ -170,6 +171,16 @@ class TssRBM(LatentModel, name="tssrbm"):
         precision, pull = self._conditional(hidden, x)
         spread = precision.rsqrt()
         return add_noise(pull * spread, math.sqrt(temperature), generator, self.tuned).mul_(spread)
+
+    def fused_sweep(
+        self, x: Tensor, generator: torch.Generator, temperature: float, free: Tensor | None
+    ) -> Tensor | None:
+        """Both draws of a Gibbs sweep by kernels, or None if none suits."""
+        steps = "sample_hidden", "sample_visible", "visible_mean"
+        if not (self.tuned and self.phi is None and inherits(self, TssRBM, steps)):
+            return None
+        layer = self.sharing, self.weight, (self.log_alpha, self.mu, self.bias), self.log_precision
+        return spike_slab_sweep(*layer, x, generator, temperature, free)
 
     def denoise(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Tensor:
         return self.visible_mean(self.sample_hidden(x, generator, temperature, mean_slabs=True), x)

@@ -11,6 +11,7 @@ from torch import Tensor
 from texgen.errors import flag, integer
 from texgen.imaging.patches import centre
 from texgen.imaging.quantising import nearest, quantise
+from texgen.kernels import cuda
 from texgen.kernels.cliques import CompiledCliques
 from texgen.layers.cliques import Cliques, Feature
 from texgen.models.base import ChainModel
@@ -55,6 +56,11 @@ class MGRF(ChainModel, name="mgrf"):
         self.register_buffer("theta", torch.zeros(0))
         self.register_buffer("target", torch.zeros(0))
         self.set_features([Feature.from_plain(values) for values in features] or [HISTOGRAM])
+
+    @classmethod
+    def prefers_cpu(cls) -> bool:
+        """Without its GPU kernel, a field's sweep is far slower there than on the CPU."""
+        return not cuda.works(torch.device("cuda"))
 
     def measure(self, example: Tensor, generator: torch.Generator) -> None:
         self.palette.copy_(self.quantise(example)[1])
