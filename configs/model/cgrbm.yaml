@@ -12,3 +12,8 @@ model:
   contrast: 0.99     # the cap moves until samples have this share of the data's; null: fixed cap
   centred: true      # stand in for the hidden units beyond the border
   tuned: true        # false: plain PyTorch
+
+trainer:
+  steps: 3400
+  lr: 0.006
+  validations: 4
