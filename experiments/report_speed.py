@@ -53,6 +53,22 @@ def others() -> str:
     )
 
 
+def waits() -> str:
+    results, rows = stored("speed"), []
+    if found := results.get("field sample"):
+        label = f"A 384-pixel sample of grass by `mgrf_bp`, whose SWD is {found['swd']:.3f}"
+        rows.append([label, f"{found['wait']:.1f}"])
+    if found := results.get("compiling"):
+        rows.append(["Compiling the cGRBM's kernels, in a first run", f"{found['wait']:.1f}"])
+    return table(["", "Seconds"], rows)
+
+
+def launches() -> str:
+    counts = stored("speed").get("launches", {}).get("counts", {})
+    rows = [[name, str(count["plain"]), str(count["tuned"])] for name, count in counts.items()]
+    return table(["", "Plain PyTorch", "With the Triton kernels"], rows)
+
+
 def processes() -> str:
     rows = [
         [count, f"{r['seconds']:.0f}", *(listed([r[score]]) for score in ("tss", "mssim", "swd"))]
@@ -62,4 +78,5 @@ def processes() -> str:
 
 
 def parts() -> dict[str, str]:
-    return {part.__name__: part() for part in (speed, nesting_times, others, processes)}
+    tables = speed, nesting_times, waits, others, processes, launches
+    return {part.__name__: part() for part in tables}

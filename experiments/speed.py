@@ -1,10 +1,12 @@
 """Every model's hot loops beside plain PyTorch and the machine's limit. Use an idle machine."""
 
 import argparse
+import os
 import time
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import torch
@@ -13,19 +15,21 @@ from torch.utils.flop_counter import FlopCounterMode
 from torchvision.transforms.functional import to_pil_image
 
 import texgen
-from experiments import harness, report_speed
+from experiments import harness, launches, report_speed
 from experiments.harness import Record
 from experiments.timing import alone, milliseconds, peak_gigabytes
 from texgen.data.textures import weave
 from texgen.errors import choice
 from texgen.learning.layerwise import Layerwise
 from texgen.learning.nesting.rule import Nesting
+from texgen.metrics import swd
 from texgen.models import EnergyModel
 from texgen.models.pyramid.model import Pyramid
 from texgen.runs.config import compose
 from texgen.runs.training import TrainingRun
 from texgen.runtime import noise_like, pick_device, seeded
 from texgen.samplers import State
+from texgen.tasks.synthesis import synthesize
 
 Work = Callable[[], object]
 
@@ -137,6 +141,29 @@ def _measure_nesting(overrides: list[str]) -> Record:
     return {"seconds": time.perf_counter() - start, "gigabytes": peak_gigabytes()}
 
 
+def _measure_field_sample() -> Record:
+    """One 384-pixel sample of the default field, and its distance from the training half."""
+    training = TrainingRun(compose(["model=mgrf_bp", "progress=false"]), "grass")
+    model, example = training.run(), training.examples["grass"].train
+    generator, start = seeded(0, example.device), time.perf_counter()
+    sample = synthesize(model.core, model.sampler(), (384, 384), 1, generator).cpu()
+    seconds = time.perf_counter() - start
+    return {"wait": seconds, "swd": float(swd(sample, example[None].cpu(), seeded(0)).mean())}
+
+
+def _measure_compiling() -> Record:
+    """The time that Numba takes over a first run of the default cGRBM, such as `make demo`."""
+    with TemporaryDirectory() as empty:
+        os.environ["NUMBA_CACHE_DIR"] = empty  # this process has not imported Numba yet
+        from numba.core.event import install_timer
+
+        seconds: list[float] = []
+        with install_timer("numba:compile", seconds.append):
+            quick = {"trainer.steps": 2, "trainer.validation_samples": 1}
+            texgen.fit("weave", device="cpu", overrides=quick, progress=False)
+    return {"wait": sum(seconds)}
+
+
 def _measure_others() -> Record:
     """Milliseconds for what learnergy and resynthesizer can also do."""
     quick = {"trainer.steps": 300, "trainer.validations": 0}
@@ -164,13 +191,16 @@ def main() -> None:
     cases: dict[str, Callable[[], Record]] = {
         **{name: partial(_measure_loops, *case) for name, case in LOOPS.items()},
         **{name: partial(_measure_nesting, case) for name, case in NESTINGS.items()},
+        "field sample": _measure_field_sample,
+        "compiling": _measure_compiling,
+        "launches": launches.measure,
         "others": _measure_others,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"the default is all of: {'; '.join(cases)}")
     names = [choice("case", name, cases) for name in parser.parse_args().names or cases]
     harness.measure("speed", {name: partial(alone, cases[name]) for name in names}, force=True)
-    print(report_speed.speed(), report_speed.nesting_times(), report_speed.others(), sep="\n\n")
+    print(*report_speed.parts().values(), sep="\n\n")
 
 
 if __name__ == "__main__":
