@@ -116,11 +116,12 @@ def add_noise(x: Floats, spread: np.float32, keys: Keys) -> None:
     for task in prange(len(x) * chunks):
         n, chunk = divmod(int(np.int64(task)), chunks)
         first = chunk * _CHUNK
-        _add_noise(x[n, first : first + _CHUNK], spread, first + keys[n, 0], keys[n, 1])
+        perturb(x[n, first : first + _CHUNK], spread, first + keys[n, 0], keys[n, 1])
 
 
 @helper
-def _add_noise(x: Floats, spread: np.float32, first: int, key: np.uint32) -> None:
+def perturb(x: Floats, spread: np.float32, first: int, key: np.uint32) -> None:
+    """Add normal noise to the flat `x`, from place `first` of a stream."""
     use_full_width()
     for i in range(x.size):
         x[i] += spread * normal(first + i, key)

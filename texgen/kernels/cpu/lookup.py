@@ -18,12 +18,10 @@ from numpy import float32, int16, int32, uint64
 from numpy.typing import NDArray
 
 from texgen.kernels.cpu.compiling import Floats, helper, kernel
-from texgen.kernels.cpu.draws import Keys, normal
-from texgen.kernels.cpu.simd import use_full_width
+from texgen.kernels.cpu.draws import Keys, perturb
 from texgen.kernels.cpu.states import States, padded_states
 
 Shorts = NDArray[np.int16]
-Integers = NDArray[np.int32]
 
 _WIDE = 16  # columns of the filters in one table
 _ROWS = 4  # of the image, summed at once
@@ -161,26 +159,13 @@ def _band(
                     chosen = x * column + start * s.groups, x * column + stop * s.groups
                     target = (y - top) * stride + strip * _WIDE + x, stride
                     _gather(table, part + y * _WIDE, places, chosen, sums, target)
+        place = (c * s.height + top) * s.width
+        at = n * s.channels * s.height * s.width + place
         for y in range(rows):
-            place = (c * s.height + top + y) * s.width
-            stream, at = (keys[2 * n] + place, keys[2 * n + 1]), n * s.channels * s.height * s.width
-            _finish(sums, y * stride, s.width, noise, stream, out, at + place)
-
-
-@helper
-def _finish(
-    sums: Integers,
-    first: int,
-    count: int,
-    noise: tuple[np.float32, np.float32],
-    stream: tuple[int, np.uint32],
-    out: Floats,
-    at: int,
-) -> None:
-    use_full_width()
-    for x in range(count):
-        mean = noise[0] * float32(sums[uint64(first + x)])
-        out[uint64(at + x)] = mean + noise[1] * normal(stream[0] + x, stream[1])
+            for x in range(s.width):
+                out[uint64(at + y * s.width + x)] = noise[0] * float32(sums[uint64(y * stride + x)])
+        if noise[1]:
+            perturb(out[at : at + rows * s.width], noise[1], keys[2 * n] + place, keys[2 * n + 1])
 
 
 _SHORTS, _INTEGERS = (ir.VectorType(ir.IntType(bits), _WIDE) for bits in (16, 32))
