@@ -120,7 +120,7 @@ def test_one_bad_file_in_a_folder_stops_only_itself(command, capsys):
     [
         (
             ["image=photo.png,other/photo.png"],
-            ["mended_0_image=photo.png.png", "mended_1_image=photo.png.png"],
+            ["mended_0_image=photo.png", "mended_1_image=photo.png"],
         ),
         (
             ["image=photo.png", "seed=3,4", "out='mended${seed}.png'"],

@@ -70,6 +70,9 @@ def job(config: DictConfig, swept: list[str]) -> Iterator[None]:
                 f"${{{_key(o)}}}" in str(value) for o in others
             )
             if not stated:
+                others = [
+                    re.sub(r"\.[a-zA-Z]{3,4}'?$", "", item) for item in others
+                ]  # file endings
                 tags[key] = f"{hydra.job.num}_{slug(','.join(others))}".replace(
                     "new_model", "model"
                 )
