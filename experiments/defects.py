@@ -74,7 +74,8 @@ def _detector(method: str, seed: int, path: Path) -> Detector:
 
     def inspect(image: Tensor) -> Inspection:
         flat = flatten(image, _LIGHTING)
-        return Inspection(scores(flat).map, known.fits(flat.x))
+        result = scores(flat)
+        return Inspection(result.map, known.fits(flat.x, result))
 
     return inspect, known
 

@@ -111,7 +111,12 @@ def test_the_threshold_gives_the_false_alarms_asked_for(generator, share):
 
 def test_another_texture_scale_or_number_of_channels_is_named(rbm):
     enlarged = F.interpolate(OTHER, scale_factor=2, mode="bicubic")
-    for image in (find_texture("grass")[None], enlarged, torch.full_like(OTHER, 0.5)):
+    for image in (
+        find_texture("grass")[None],
+        enlarged,
+        weave(128, 8)[None],
+        torch.full_like(OTHER, 0.5),
+    ):
         with pytest.warns(UserWarning, match="another texture"):
             assert rbm.defects(image).isfinite().all()
     assert rbm.defects(enlarged, zoom=0.5).shape == enlarged.shape

@@ -13,8 +13,10 @@ from texgen.imaging.patches import centre
 from texgen.tasks.defects.scores import Scores
 
 _BLOCK = 32  # pixels a side; the peaks of two blocks are about independent
+_DIRECTIONS = 16
 _NOISE_SCALE, _PRIOR_BLOCKS = 0.15, 16
 _LEAST_LIKENESS = 0.68  # a weave at half or twice its size has about 0.3, and at 0.8 about 0.75
+_CLOSE_LIKENESS = 0.85
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,16 @@ class Calibration:
         return math.exp(self.location + self.scale * math.log(blocks / rate))
 
     def likeness(self, x: Tensor) -> float:
-        """From 0 to 1: the overlap of the texture's spectrum with that of a flattened `x`."""
-        return float(torch.minimum(_spectrum(x), x.new_tensor(self.spectrum)).sum())
+        """From 0 to 1: how far the spectra of the texture and a flat `x` overlap, at any angle."""
+        found, known = _spectrum(x).view(-1, _DIRECTIONS), x.new_tensor(self.spectrum)
+        turned = torch.stack([found.roll(turn, 1) for turn in range(_DIRECTIONS)])
+        both = torch.cat([turned, turned.flip(2)]).flatten(1)
+        return float(torch.minimum(both, known).sum(1).max())
 
-    def fits(self, x: Tensor) -> bool:
-        """False if `x` (1, C, H, W) is plainly of another texture, scale or direction."""
-        return self.likeness(x) >= _LEAST_LIKENESS
+    def fits(self, x: Tensor, scores: Scores) -> bool:
+        """False if `x` (1, C, H, W), with its `scores`, is plainly another texture or scale."""
+        poorly_explained = scores.norms[0][0] > 2 * self.norms[0][0]
+        return self.likeness(x) >= (_CLOSE_LIKENESS if poorly_explained else _LEAST_LIKENESS)
 
 
 def calibrate(pictures: Sequence[Tensor], results: Sequence[Scores]) -> Calibration:
@@ -76,7 +82,7 @@ def _spectrum(x: Tensor) -> Tensor:
     down, across = torch.cartesian_prod(*map(torch.fft.fftfreq, middle.shape[1:])).T
     frequency, angle = down.hypot(across).clamp(min=1e-6), down.atan2(across)
     octaves = (frequency.log2()[:, None] + torch.arange(1, 6.1, 0.5)) / 0.3
-    turns = (angle[:, None] - torch.arange(8) * math.pi / 8).sin() / 0.3
+    turns = (angle[:, None] - torch.arange(_DIRECTIONS) * math.pi / _DIRECTIONS).sin() / 0.3
     # Weighted by frequency, or the low ones would hold nearly all the power of any photo.
     bins = (octaves.square() / -2).exp().T @ (
         (turns.square() / -2).exp() * (power * frequency)[:, None]

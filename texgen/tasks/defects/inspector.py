@@ -22,7 +22,7 @@ _ROUGHNESS_RANGE = 2.2  # without a calibration, a grain that differs by more is
 
 MISMATCH = (
     "does not look like the texture that the model learnt: it is of another texture, or at "
-    "another scale or angle"
+    "another scale"
 )
 
 
@@ -52,13 +52,12 @@ class Inspector:
         size = (image.shape[2], image.shape[3])
         x = self.at_own_scale(image, zoom)
         flat, known = flatten(x, self._lighting), self.calibration
-        fits = (
-            known.fits(flat.x)
-            if known
-            else self._grain_gap(x, self.scaling.roughness) < math.log(_ROUGHNESS_RANGE)
-        )
-        scores = score(self.model, flat, known.norms if known else None).map
-        return Inspection(resize(scores, size).clamp_(min=0), fits)
+        scores = score(self.model, flat, known.norms if known else None)
+        if known:
+            fits = known.fits(flat.x, scores)
+        else:
+            fits = self._grain_gap(x, self.scaling.roughness) < math.log(_ROUGHNESS_RANGE)
+        return Inspection(resize(scores.map, size).clamp_(min=0), fits)
 
     def calibrated(self, images: Sequence[Tensor]) -> Calibration:
         """From good `images` (1, C, H, W) at the model's scale, in any units."""

@@ -1,7 +1,7 @@
 """The map of defect scores.
 
 A model's residual is noisy, so it is averaged over windows of several sizes. A flaw in the pattern
-raises the residual's mean square, and a spot or a stain shifts its mean. Each average is measured
+raises the residual's magnitude, and a spot or a stain shifts its mean. Each average is measured
 against its own spread over the picture, which makes them comparable, and the score is their root
 mean square. Averages are taken on cells of 2x2 pixels.
 """
@@ -34,7 +34,7 @@ _TILE = 512  # pixels a side that a model sees at once
 
 class Scores(NamedTuple):
     map: Tensor  # (1, 1, H, W): near 1 on good texture, and higher where a place is less like it
-    norms: list[list[float]]  # the median and the spread of the mean square, for each window
+    norms: list[list[float]]  # the median and the spread of the magnitude, for each window
 
 
 @torch.no_grad()
@@ -43,12 +43,12 @@ def score(model: Model, flat: Flat, good: list[list[float]] | None = None) -> Sc
     """`good` holds the norms of good texture that the model has not seen."""
     signed, squared = _residual_in_tiles(model, flat.x)
     gain = _border_gain(squared, model.reach)
-    signed, squared = pooled(signed.mul_(gain), 2), pooled(squared.mul_(gain.square_()), 2)
-    total, norms = torch.zeros_like(squared), []
+    signed, misfit = pooled(signed.mul_(gain), 2), pooled(squared.mul_(gain.square_()), 2).sqrt_()
+    total, norms = torch.zeros_like(misfit), []
     for index, window in enumerate(_PATTERN_WINDOWS):
-        z, norm = _standard(squared, window)
-        if good and norm[0] < good[index][0] / 4:  # a picture that the model knows by heart
-            z, norm = _standard(squared, window, good[index])
+        z, norm = _standard(misfit, window)
+        if good and norm[0] < good[index][0] / 2:  # a picture that the model knows by heart
+            z, norm = _standard(misfit, window, good[index])
         total += z.clamp_(min=0).square_() / len(_PATTERN_WINDOWS)
         norms.append(norm)
     for window in _SPOT_WINDOWS:
