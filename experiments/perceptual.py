@@ -3,7 +3,9 @@
 The network only judges: no model uses it.
 """
 
+from collections.abc import Iterable, Iterator
 from functools import cache
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -52,12 +54,12 @@ def quantiles(picture: Tensor, hole: slice | None = None) -> list[tuple[Tensor, 
     return found
 
 
-def distance(made: Tensor, real: Tensor, hole: slice | None = None) -> float:
-    """The sliced Wasserstein distance between EfficientNet-Lite0's features of two pictures."""
-    pairs = zip(quantiles(made, hole), quantiles(real, hole), strict=True)
-    return float(sum(((a - b).abs() / spread).mean() for (a, _), (b, spread) in pairs)) / len(
-        _BLOCKS
-    )
+def distances(made: Iterable[Tensor], real: Tensor, hole: slice | None = None) -> Iterator[float]:
+    """The sliced Wasserstein distance from `real` to each picture, in EfficientNet's features."""
+    wanted = quantiles(real, hole)
+    for picture in made:
+        pairs = zip(quantiles(picture, hole), wanted, strict=True)
+        yield fmean(float(((a - b).abs() / spread).mean()) for (a, _), (b, spread) in pairs)
 
 
 def copied(made: Tensor, real: Tensor) -> float:

@@ -1,113 +1,166 @@
-"""The pyramid beside the cGRBM, quilting and Portilla-Simoncelli, on whole photographs."""
+"""Samples and fills of colour photos: patches and the pyramid beside G'MIC and Resynthesizer."""
 
 import argparse
+import os
+import shutil
+import subprocess
+import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from statistics import fmean
 
 import torch
+from PIL import Image
 from torch import Tensor
+from torchvision.transforms.functional import pil_to_tensor, to_pil_image
 
-from experiments import harness
-from experiments.harness import Record, Run
+import texgen
+from experiments import harness, perceptual, report_photos
+from experiments.harness import Record
 from experiments.sheets import write_sheet
-from texgen import metrics
-from texgen.data.example import load_example
-from texgen.errors import choice
-from texgen.imaging.analysis import blur
-from texgen.imaging.patches import random_patches, resize
-from texgen.io.reading import read_picture
-from texgen.runtime import pick_device, seeded
+from texgen import photos
+from texgen.data.textures import COLOUR_PHOTOS, find_texture
+from texgen.errors import TexgenError
 
-BUILT_IN = ("brick", "grass", "gravel")
-_WHOLE = {"dataset": "whole", "metrics": "quick"}
-MODELS: dict[str, dict[str, Any]] = {
-    "pyramid": {"model": "pyramid"},
-    "cgrbm": {"model": "cgrbm", **_WHOLE, "trainer.steps": 2000, "trainer.validations": 0},
-    "quilting": {
-        "model": "quilting",
-        **_WHOLE,
-        "dataset.size": None,
-        "dataset.lighting": None,
-        "model.window": 96,
-        "model.overlap": 16,
-        "model.candidates": 2048,
-    },
-}
-METHODS = (*MODELS, "portilla_simoncelli")
-_PS_ROUNDS = 15  # of 10 L-BFGS iterations
+SIDE, HOLE = 512, slice(200, 312)
+SEEDS = {"patches": 5, "gmic": 3, "resynthesizer": 1, "pyramid": 1}  # Resynthesizer takes no seed
+_FOLDER = harness.OUTPUTS / "photos"
+
+Maker = Callable[[int], Tensor]  # from a seed to a picture (3, SIDE, SIDE)
 
 
-def _run(method: str, photo: str) -> Run:
-    return Run(f"photos/{method}", photo, 0, MODELS[method])
+def _photo(source: str) -> Tensor:
+    """The top left square of a picture, at the size that is measured."""
+    picture = _as_image(find_texture(source))
+    square = picture.crop((0, 0, *[min(picture.size)] * 2))
+    return _as_pixels(square.resize((SIDE, SIDE), Image.Resampling.LANCZOS))
 
 
-def _portilla_simoncelli(photo: Tensor) -> Tensor:
-    """A grey metamer (1, C, H, W), by plenoptic's own loss for this model."""
-    import plenoptic as po
-
-    grey = photo.mean(1, keepdim=True).to(pick_device("auto"))
-    model = po.models.PortillaSimoncelli(grey.shape[2:], n_scales=5).to(grey.device)
-    metamer = po.Metamer(grey, model, po.loss.portilla_simoncelli_loss_factory(model, grey))
-    noise = torch.randn(grey.shape, generator=seeded(0)).to(grey)
-    options = {"max_iter": 10, "history_size": 20, "line_search_fn": "strong_wolfe"}
-    metamer.setup((grey.mean() + grey.std() * noise).clamp(0, 1), torch.optim.LBFGS, options)
-    metamer.synthesize(_PS_ROUNDS)
-    return metamer.metamer.detach().clamp(0, 1).expand_as(photo).cpu()
+def _as_image(pixels: Tensor) -> Image.Image:
+    return to_pil_image((pixels.clamp(0, 1) * 255).round().byte()).convert("RGB")
 
 
-def _copying(sample: Tensor, photo: Tensor, shrink: int) -> float:
-    """The mean TSS of 48 patches, shrunk, and without the smooth shading that any two share."""
-    size = (photo.shape[2] // shrink, photo.shape[3] // shrink)
-    made, real = (resize(x, size)[0] - blur(resize(x, size), 4)[0] for x in (sample, photo))
-    return float(metrics.tss(random_patches(made, 48, 19, seeded(0)), real).mean())
+def _as_pixels(image: Image.Image) -> Tensor:
+    return pil_to_tensor(image.convert("RGB")) / 255
+
+
+def _hole() -> Tensor:
+    hole = torch.zeros(SIDE, SIDE, dtype=torch.bool)
+    hole[HOLE, HOLE] = True
+    return hole
+
+
+def _gmic(commands: str, pictures: list[Tensor], seed: int) -> Tensor:
+    with tempfile.TemporaryDirectory() as folder:
+        names = [f"{number}.png" for number in range(len(pictures))]
+        for name, picture in zip(names, pictures, strict=True):
+            _as_image(picture).save(Path(folder, name), compress_level=0)
+        script = f"srand {seed} {commands} keep[0] cut 0,255 round output out.bmp"
+        subprocess.run(["gmic", "-v", "-99", *names, *script.split()], cwd=folder, check=True)
+        return _as_pixels(Image.open(Path(folder, "out.bmp")))
+
+
+def _resynthesizer(torn: Tensor, seed: int) -> Tensor:
+    from resynthesizer import resynthesize
+
+    return _as_pixels(resynthesize(_as_image(torn), _as_image(_hole()[None].float())))
+
+
+def learnt_pyramid(source: str) -> tuple[texgen.TextureModel, float]:
+    """The default pyramid, learnt around the hole, and the CPU seconds that took. It is kept."""
+    path = _FOLDER / f"{Path(source).stem}.pt"
+    if not path.exists():
+        start = _clock()
+        model = texgen.fit(_photo(source), "pyramid", mask=_hole(), progress=False)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.with_suffix(".seconds").write_text(str(_clock() - start))
+        model.save(path)
+    return texgen.load(path, "auto"), float(path.with_suffix(".seconds").read_text())
+
+
+def _makers(method: str, source: str, photo: Tensor) -> tuple[dict[str, Maker], float]:
+    """What makes a sample and a fill, and the seconds of any learning that both need first."""
+    hole = _hole()
+    torn = photo.masked_fill(hole, 0)
+    if method == "patches":
+        return {
+            "sample": lambda seed: photos.sample(photo, (SIDE, SIDE), seed=seed)[0],
+            "fill": partial(photos.mend, torn, hole),
+        }, 0
+    if method == "gmic":
+        inpaint = "channels[1] 0 inpaint_matchpatch[0] [1],0,9,10,5,1"
+        return {
+            "sample": partial(_gmic, f"syntexturize_matchpatch {SIDE},{SIDE},0,7,5,1", [photo]),
+            "fill": partial(_gmic, inpaint, [torn, hole[None].float()]),
+        }, 0
+    if method == "resynthesizer":
+        return {"fill": partial(_resynthesizer, torn)}, 0
+    model, seconds = learnt_pyramid(source)
+    return {
+        "sample": lambda seed: model.synthesize(SIDE, seed=seed)[0].cpu().expand_as(photo),
+        "fill": lambda seed: model.inpaint(torn[None], hole, seed)[0],
+    }, seconds
+
+
+def _clock() -> float:
+    """The CPU seconds of this process and of its finished children."""
+    return sum(os.times()[2:4]) + time.process_time()
 
 
 def _measure(method: str, source: str) -> Record:
-    example = load_example(source, size=None, holdout=0)
-    photo, size = example.train[None], (example.train.shape[1], example.train.shape[2])
-    start = trained = time.perf_counter()
-    if method in MODELS:
-        _run(method, source).train()
-        model, trained = _run(method, source).model(), time.perf_counter()
-        zoom = next(iter(model.scalings.values())).zoom
-        picture = resize(model.synthesize([round(side * zoom) for side in size]), size).cpu()
-    else:
-        picture = _portilla_simoncelli(example.scaling.restore(photo))
-    times = {"training": trained - start, "sampling": time.perf_counter() - trained}
-    harness.save_picture(_file(method, source), picture[0])
-    sample = example.scaling.standardise(picture)
-    return {
-        "swd": metrics.swd_by_scale(sample, photo, seeded(0), 4).tolist(),
-        "copying": [_copying(sample, photo, shrink) for shrink in (1, 4)],
-        "side": size[0],
-        **times,
-    }
+    photo = _photo(source)
+    makers, learning = _makers(method, source, photo)
+    record: Record = {"seeds": SEEDS[method]}
+    for task, make in makers.items():
+        start = _clock()
+        made = [make(seed) for seed in range(SEEDS[method])]
+        record[f"{task} seconds"] = learning + (_clock() - start) / len(made)
+        made = [_as_pixels(_as_image(picture)) for picture in made]
+        record[task] = fmean(perceptual.distances(made, photo, HOLE if task == "fill" else None))
+        if task == "sample":
+            record["copied"] = fmean(perceptual.copied(picture, photo) for picture in made)
+        _FOLDER.mkdir(parents=True, exist_ok=True)
+        _as_image(made[0]).save(_file(method, source, task))
+    return record
 
 
-def _file(method: str, source: str) -> Path:
-    return harness.OUTPUTS / "photos" / f"{Path(source).name} {method}.png"
+def _file(method: str, source: str, task: str) -> Path:
+    return _FOLDER / f"{Path(source).stem} {method} {task}.png"
+
+
+def _installed(method: str) -> bool:
+    if method == "gmic":
+        return shutil.which("gmic") is not None
+    return method != "resynthesizer" or find_spec("resynthesizer") is not None
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photos", nargs="*", help="image files; the default is the built-in ones")
-    parser.add_argument("--methods", nargs="+", default=METHODS, help=", ".join(METHODS))
+    parser.add_argument("--methods", nargs="+", default=list(SEEDS), choices=list(SEEDS))
     parser.add_argument("--force", action="store_true", help="measure again what is stored")
     arguments = parser.parse_args()
-    sources = arguments.photos or BUILT_IN
-    for method in [choice("method", method, METHODS) for method in arguments.methods]:
-        if method not in MODELS and find_spec("plenoptic") is None:
-            print("Skipping Portilla-Simoncelli. It needs the extra `compare`.")
+    if find_spec("efficientnet_lite_pytorch") is None:
+        raise TexgenError("The perceptual distance needs the extra `compare`. Install it.")
+    sources = arguments.photos or COLOUR_PHOTOS
+    photos.sample(_photo(sources[0]), (8, 8))  # compiles the kernels before any clock starts
+    for method in arguments.methods:
+        if not _installed(method):
+            print(f"Skipping {method}, which is not installed.")
             continue
-        cases = {Path(source).name: partial(_measure, method, source) for source in sources}
+        cases = {Path(source).stem: partial(_measure, method, source) for source in sources}
         harness.measure(f"photos_{method}", cases, arguments.force)
-    made = [m for m in METHODS if all(_file(m, source).exists() for source in sources)]
-    rows = {Path(s).stem: [read_picture(_file(m, s)).pixels for m in made] for s in sources}
-    if made:
-        write_sheet(harness.OUTPUTS / "photos.png", made, rows, 384)
+    print(report_photos.comparison([Path(source).stem for source in sources]))
+    for task in ("sample", "fill"):
+        made = [m for m in SEEDS if all(_file(m, source, task).exists() for source in sources)]
+        rows = {
+            Path(s).stem: [_photo(s), *(_as_pixels(Image.open(_file(m, s, task))) for m in made)]
+            for s in sources
+        }
+        write_sheet(harness.OUTPUTS / f"photos_{task}.png", ["Example", *made], rows, SIDE)
 
 
 if __name__ == "__main__":

@@ -1,34 +1,64 @@
 """The tables of page/photos.md."""
 
-from experiments.harness import stored
-from experiments.markdown import cell, listed, table
+from collections.abc import Sequence
 
+from experiments.harness import stored
+from experiments.markdown import cell, table
+
+PHOTOS = (
+    *("brick_old", "pebbles", "onyx", "cracked_mud"),
+    *("planks_worn", "tiles_aqua", "citrus", "roof_clay"),
+)
 _METHODS = {
-    "pyramid": "**Pyramid**",
-    "cgrbm": "cGRBM",
-    "portilla_simoncelli": "Portilla-Simoncelli",
-    "quilting": "Quilting",
+    "patches": "**Patches**",
+    "gmic": "G'MIC",
+    "resynthesizer": "Resynthesizer",
+    "pyramid": "Pyramid",
+}
+_COLUMNS = {  # each with its heading and its digits
+    "sample": ("Sample: distance", 3),
+    "copied": ("Copied", 2),
+    "sample seconds": ("Seconds", 1),
+    "fill": ("Fill: distance", 3),
+    "fill seconds": ("Seconds", 1),
 }
 
 
-def photographs() -> str:
+def comparison(names: Sequence[str] = PHOTOS) -> str:
+    """Means over the photos. A method with only some of them has patches beside it on those."""
     rows = []
-    for name in stored("photos_pyramid"):
-        for method, label in _METHODS.items():
-            if r := stored(f"photos_{method}").get(name):
-                photo = f"{name.removesuffix('.png')}, {r['side']}" if method == "pyramid" else ""
-                seconds = listed((r["training"], r["sampling"]), 0)
-                rows.append(
-                    [
-                        photo,
-                        label,
-                        listed(r["swd"]),
-                        cell(r["swd"]),
-                        listed(r["copying"], 2),
-                        seconds,
-                    ]
-                )
-    return table(["Photo", "", "SWD at 1, 1/2, 1/4, 1/8", "Mean", "Copying", "Seconds"], rows)
+    for method in _METHODS:
+        have = [name for name in names if name in stored(f"photos_{method}")]
+        if len(have) == len(names):
+            rows.append(_row(method, have, f"All {len(names)}"))
+        elif have:
+            rows += [_row(each, have, ", ".join(have)) for each in (method, "patches")]
+    return table(["", "Photos", "Seeds", *(heading for heading, _ in _COLUMNS.values())], rows)
+
+
+def _row(method: str, names: Sequence[str], label: str) -> list[object]:
+    records = [record for name, record in stored(f"photos_{method}").items() if name in names]
+    means = [
+        cell([record[key] for record in records], digits) if records and key in records[0] else ""
+        for key, (_, digits) in _COLUMNS.items()
+    ]
+    return [
+        _METHODS[method],
+        label,
+        min((record["seeds"] for record in records), default=0),
+        *means,
+    ]
+
+
+def each_photo() -> str:
+    wanted = [("patches", "sample"), ("pyramid", "sample"), ("patches", "copied")]
+    wanted += [("patches", "fill"), ("pyramid", "fill")]
+    rows = []
+    for name in PHOTOS:
+        found = ((stored(f"photos_{method}").get(name), key) for method, key in wanted)
+        rows.append([name, *(cell([r[key]] if r else [], _COLUMNS[key][1]) for r, key in found)])
+    header = ["Sample: patches", "Pyramid", "Copied: patches", "Fill: patches", "Pyramid"]
+    return table(["", *header], rows)
 
 
 def large_photos() -> str:
@@ -44,4 +74,4 @@ def large_photos() -> str:
 
 
 def parts() -> dict[str, str]:
-    return {section.__name__: section() for section in (photographs, large_photos)}
+    return {section.__name__: section() for section in (comparison, each_photo, large_photos)}

@@ -68,6 +68,18 @@ def test_inpainting_keeps_known_pixels_and_never_reads_the_hole(model, kind):
     assert torch.equal(model.inpaint(image.masked_fill(mask, torch.nan), mask), mended)
 
 
+def test_inpainting_on_a_torus_sees_across_the_join(model):
+    image, mask = COLOUR[None, :, :45, :50], torch.zeros(45, 50, dtype=torch.bool)
+    mask[:, :4] = mask[-3:] = True
+    changed = image.clone()
+    changed[..., :-3, -2:] = 1 - image[..., :-3, -2:]
+    tile, other = (
+        model.inpaint(x.masked_fill(mask, torch.nan), mask, tileable=True) for x in (image, changed)
+    )
+    assert torch.equal(tile[..., ~mask], image[..., ~mask]) and tile.isfinite().all()
+    assert not torch.equal(tile[..., 10:30, 0], other[..., 10:30, 0])
+
+
 def test_a_checkpoint_holds_the_whole_model(model, tmp_path):
     model.save(tmp_path / "model.pt")
     assert torch.load(tmp_path / "model.pt", weights_only=True)["format"] == 1

@@ -1,5 +1,6 @@
 """The pyramid, and the pieces that it is made of."""
 
+import copy
 import math
 
 import pytest
@@ -140,6 +141,41 @@ def test_tiles_give_the_velocity_of_the_whole_torus(shift, generator, monkeypatc
     monkeypatch.setattr(level_module, "_TILE", 16)
     tiles = torch.ones(3, 3, dtype=torch.bool).numpy()
     assert_close(level.velocity(z, given, 0.7, shift, tiles, abs), whole)
+    monkeypatch.undo()
+    some = torch.rand(5, 6, generator=generator) < 0.5
+    inside = some.repeat_interleave(8, 0).repeat_interleave(8, 1)[:38, :46]
+    assert_close(level.velocity(z, given, 0.7, shift, some.numpy(), abs, 8), whole * inside)
+
+
+def test_a_scratch_is_mended_well_at_a_cost_that_follows_its_area(pyramid):
+    def cost(hole):
+        cells = []
+        hooks = [
+            level.register_forward_hook(lambda _, inputs, out: cells.append(inputs[0].numel()))
+            for level in pyramid.core.levels
+        ]
+        mended = pyramid.inpaint(TINTED[None], hole)[0]
+        for hook in hooks:
+            hook.remove()
+        return sum(cells), (mended - TINTED)[:, hole].abs().mean()
+
+    scratch, error = cost(sum(torch.eye(256).roll(shift, 0) for shift in range(3)) > 0)
+    assert scratch < 2 * cost(F.pad(torch.ones(32, 32), [112] * 4) > 0)[0] and error < 0.05
+
+
+def test_double_precision_and_autocast_work(pyramid):
+    quick, hole = {"layout_sweeps": 2, "detail_sweeps": 1}, F.pad(torch.ones(20, 20), [22] * 4) > 0
+    image, double = TINTED[None, :, :64, :64], copy.deepcopy(pyramid).double()
+    for made in (
+        double.synthesize(64, sampler=quick),
+        double.inpaint(image.double(), hole, 0, quick),
+    ):
+        assert made.dtype == torch.float64 and made.std() > 0.05
+    core = pyramid.core.with_settings(**quick)
+    with torch.autocast("cpu"):
+        cast = pyramid.synthesize(64, sampler=quick), core.fill(image, hole, seeded(0), False)
+    assert torch.equal(cast[0], pyramid.synthesize(64, sampler=quick))
+    assert torch.equal(cast[1], core.fill(image, hole, seeded(0), False))
 
 
 @pytest.mark.parametrize(("churn", "sweeps"), [(0, 16), (0.1, 200)])

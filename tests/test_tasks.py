@@ -43,6 +43,17 @@ def test_a_grown_sample_is_one_lattice_with_no_faded_rim(weave_model):
         assert float(edge.std()) == pytest.approx(float(WEAVE.std()), rel=0.15)
 
 
+def test_a_band_mended_on_a_torus_makes_a_photo_tile(weave_model):
+    photo, band = WEAVE[..., :119, :132], ~F.pad(torch.ones(91, 104, dtype=torch.bool), [14] * 4)
+
+    def joins(tileable):
+        tile = weave_model.inpaint(photo, band, tileable=tileable)
+        steps = [(tile - tile.roll(1, dim)).abs().mean((0, 1, 5 - dim)) for dim in (2, 3)]
+        return max(float(step[0] / step[1:].max()) for step in steps)
+
+    assert joins(True) < 1.1 < 1.3 < joins(False)
+
+
 def test_a_tile_has_no_seam_at_a_size_that_is_no_multiple_of_the_period(weave_model):
     size = (122, 135)  # 9.5 and 10.5 periods
     tile, plain = (weave_model.synthesize(size, tileable=flag) for flag in (True, False))

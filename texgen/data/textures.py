@@ -6,8 +6,6 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import pooch
-import skimage.data
 import torch
 from torch import Tensor
 
@@ -16,7 +14,8 @@ from texgen.io.files import user_path
 from texgen.io.picture import Picture, as_picture
 from texgen.io.reading import read_picture
 
-BUILT_IN = ("weave", "brick", "grass", "gravel")
+COLOUR_PHOTOS = ("wall", "pebbles", "onyx")  # their credits are in pictures/CREDITS.md
+BUILT_IN = ("weave", "brick", "grass", "gravel", *COLOUR_PHOTOS)
 BRODATZ = frozenset(f"D{number}" for number in range(1, 113))
 BRODATZ_URL = "https://www.ux.uis.no/~tranden/brodatz/"
 
@@ -30,7 +29,11 @@ def find_picture(name: str) -> Picture:
     """`find_texture`, with any alpha, bit depth and colour profile."""
     if name == "weave":
         return Picture(weave())
+    if name in COLOUR_PHOTOS:
+        return read_picture(Path(__file__).parent / "pictures" / f"{name}.jpg")
     if name in BUILT_IN:
+        import skimage.data  # here, so that a command on the user's own file does not wait for it
+
         return as_picture(getattr(skimage.data, name)())
     if name in BRODATZ:
         return read_picture(brodatz_file(name))
@@ -63,6 +66,8 @@ def brodatz_checksums() -> dict[str, str]:
 
 def brodatz_file(name: str) -> Path:
     """The file of a Brodatz texture: from `TEXGEN_DATA`, from the cache, or downloaded."""
+    import pooch  # as slow to import as skimage
+
     file = f"{name}.gif"
     cache = Path(os.environ.get("TEXGEN_CACHE") or pooch.os_cache("texgen")).expanduser()
     data = os.environ.get("TEXGEN_DATA")

@@ -1,6 +1,8 @@
 """The geometry of holes: bool maps (H, W) that are True where a picture is missing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, product
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -11,6 +13,7 @@ from torch import Tensor
 Region = tuple[slice, slice]
 
 _CELLS = 256  # a side, on which rectangles are sought
+_LONGEST_MARGINS, _LONGEST_DEPTHS = 12, 16  # a piece is no longer than the greater of these
 
 
 def surroundings(hole: Tensor, margin: int) -> Region:
@@ -32,14 +35,14 @@ def depth_of(hole: Tensor) -> int:
     """About the most pixels by which any part of the hole lies from the rest of the picture."""
     inside, cell = hole[surroundings(hole, 1)].cpu().numpy(), 1
     while inside.size > _CELLS**2 and min(inside.shape) > 1:
-        even = inside[: len(inside) & -2, : inside.shape[1] & -2]
-        inside, cell = (
-            even[::2, ::2] & even[1::2, ::2] & even[::2, 1::2] & even[1::2, 1::2],
-            2 * cell,
-        )
+        even = np.pad(inside, [(0, n % 2) for n in inside.shape], "edge")
+        coarse = even[::2, ::2] & even[1::2, ::2] & even[::2, 1::2] & even[1::2, 1::2]
+        if not coarse.any():
+            return cell
+        inside, cell = coarse, 2 * cell
     if inside.all():
         return cell * max(inside.shape)
-    return cell * max(1, int(ndimage.distance_transform_cdt(inside, "chessboard").max()))
+    return cell * int(ndimage.distance_transform_cdt(inside, "chessboard").max())
 
 
 def clusters(hole: Tensor, margin: int) -> Iterator[tuple[Region, Tensor]]:
@@ -55,6 +58,66 @@ def clusters(hole: Tensor, margin: int) -> Iterator[tuple[Region, Tensor]]:
         part = hole[down, across]
         own = cells.repeat_interleave(margin, 0).repeat_interleave(margin, 1)
         yield (down, across), part & own[: part.shape[0], : part.shape[1]]
+
+
+class Piece(NamedTuple):
+    """A part of a hole: a `mask` whose corner is at (`top`, `left`), and the hole's `depth`."""
+
+    top: int
+    left: int
+    mask: Tensor
+    depth: int
+
+    def window(self, margin: int, size: Sequence[int], periodic: bool) -> tuple[Any, Tensor]:
+        """An index for the piece and `margin` around it in a picture of `size`, and its map there.
+
+        On a torus the window wraps around the picture's edges, and may hold a pixel twice.
+        """
+        spans, pad = [], []
+        for start, length, side in zip(self[:2], self.mask.shape, size, strict=True):
+            first, last = start - margin, start + length + margin
+            if not periodic:
+                first, last = max(first, 0), min(last, side)
+            spans.append((first, last))
+            pad = [start - first, last - start - length, *pad]
+        mask = F.pad(self.mask, pad)
+        if all(first >= 0 and last <= n for (first, last), n in zip(spans, size, strict=True)):
+            return tuple(slice(*span) for span in spans), mask
+        rows, columns = (
+            torch.arange(*span, device=mask.device) % n for span, n in zip(spans, size, strict=True)
+        )
+        return (rows[:, None], columns), mask
+
+    def paste(self, images: Tensor, made: Tensor, mine: Tensor) -> None:
+        """Copy the piece into `images` (..., H, W) from the window `made`, where it is `mine`."""
+        target = images[..., *self.box]
+        target.copy_(torch.where(self.mask, made[..., *surroundings(mine, 0)], target))
+
+    @property
+    def box(self) -> Region:
+        height, width = self.mask.shape
+        return slice(self.top, self.top + height), slice(self.left, self.left + width)
+
+
+def pieces(hole: Tensor, margin: int, periodic: bool = False) -> Iterator[Piece]:
+    """The hole in parts to fill one after another, whose windows add up to about its own area.
+
+    They are its `clusters`, with long thin ones cut up. On a torus, none reaches round to itself.
+    """
+    for region, group in clusters(hole, margin):
+        depth, box = depth_of(group), surroundings(group, 0)
+        longest, cuts = max(_LONGEST_MARGINS * margin, _LONGEST_DEPTHS * depth), []
+        for span, side in zip(box, hole.shape, strict=True):
+            length = span.stop - span.start
+            parts = max(-(-length // longest), 2 if periodic and length > side - margin else 1)
+            edges = [span.start + length * part // parts for part in range(parts + 1)]
+            cuts.append([slice(*pair) for pair in pairwise(edges)])
+        for rows, columns in product(*cuts):
+            if (part := group[rows, columns]).any():
+                down, across = surroundings(part, 0)
+                top = region[0].start + rows.start + down.start
+                left = region[1].start + columns.start + across.start
+                yield Piece(top, left, part[down, across], depth)
 
 
 def clear_rectangle(hole: Tensor) -> Region:

@@ -4,10 +4,30 @@ Torch's sums depend on the number of threads in their last bits. These do not.
 """
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
+from scipy import ndimage
+from torch import Tensor
 
 Pixels = NDArray[np.float32]
 Mask = NDArray[np.bool_]
+
+
+def from_tensor(picture: Tensor) -> Pixels:
+    """(H, W, C) on the CPU, for `picture` (C, H, W). It may share the tensor's memory."""
+    return picture.detach().to("cpu", torch.float32).permute(1, 2, 0).numpy()
+
+
+def to_tensor(pixels: Pixels) -> Tensor:
+    """(..., C, H, W), which shares the memory of `pixels` (..., H, W, C)."""
+    return torch.from_numpy(pixels).movedim(-1, -3)
+
+
+def soften(x: Pixels, width: int, periodic: bool = False) -> Pixels:
+    """Blur `x` in place, by two boxes of the odd `width` along each axis."""
+    for axis in (0, 0, 1, 1):
+        ndimage.uniform_filter1d(x, width, axis, x, "wrap" if periodic else "reflect")
+    return x
 
 
 def halved(x: Pixels, periodic: bool = False) -> Pixels:

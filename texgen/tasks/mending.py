@@ -9,7 +9,7 @@ from torch import Tensor
 from texgen.data.example import Scaling
 from texgen.errors import positive
 from texgen.imaging.analysis import roughness
-from texgen.imaging.holes import clusters
+from texgen.imaging.holes import pieces
 from texgen.models import Capability, Model
 from texgen.samplers import Sampler
 from texgen.tasks.inpainting import inpaint
@@ -31,21 +31,23 @@ def mend(
     """Fill the bool `hole` (H, W) of `images` (N, C, H, W) in 0..1, in place.
 
     The `ignored` (H, W) pixels are neither read nor filled. `labels` (H, W) holds each pixel's
-    place in `scalings`, which has one entry for each of the model's textures.
+    place in `scalings`, which has one entry for each of the model's textures. If `periodic`, the
+    pictures lie on a torus: each piece of the hole is filled in a window that wraps around.
     """
-    if periodic:
-        raise NotImplementedError
     unseen = hole | ignored
     for index in labels[hole].unique().tolist():
         core, scaling = model.given(index), scalings[index]
         reaches = 2 if Capability.HOLES in core.capabilities else 4
         margin = math.ceil(reaches * core.reach / min(scaling.zoom, 1))
-        for region, mine in clusters(hole & (labels == index), margin):
+        for piece in pieces(hole & (labels == index), margin, periodic):
+            # The far side of a hole across the join must be in sight.
+            around = margin + 2 * piece.depth * periodic
+            region, mine = piece.window(around, hole.shape, periodic)
             # Each texture continues its own known pixels only.
             window, unknown = images[..., *region], unseen[region] | (labels[region] != index)
             fill = _fill(core, sampler, scaling, window, unknown, zoom, generator)
-            window.copy_(torch.where(mine, fill.clamp(0, 1), window))
-            unseen[region] &= ~mine
+            piece.paste(images, fill.clamp(0, 1), mine)
+            unseen[piece.box] &= ~piece.mask
     return images
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         fourier,
         full,
         lookup,
+        patch_search,
         simd,
         states,
         tiled,

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from texgen.imaging.lattice import Waves, find_waves, snap
-from texgen.runtime import noise_like
+from texgen.runtime import noise_like, uniform_like
 
 _WAVES, _SPAN = 32, 96
 _SMOOTHING = 12  # pixels: spectra are compared on the correlations within about this distance
@@ -81,7 +81,7 @@ class GaussianField(nn.Module):
         """The field on a torus of `size`, with `count` shifts of its lattice."""
         like, waves = self.covariance, self.waves()
         frequencies = snap(waves, size) / like.new_tensor(size)
-        shifts = _SPAN * torch.rand(count, 2, generator=generator, device=like.device)
+        shifts = _SPAN * uniform_like(like.new_empty(count, 2), generator)
         turns = torch.exp(2j * math.pi * (shifts @ frequencies.T))[..., None]
         mean = torch.stack([Waves(frequencies, waves.amplitudes * t).draw(size) for t in turns])
         lags = torch.arange(-_SPAN, _SPAN + 1, device=like.device)

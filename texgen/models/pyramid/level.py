@@ -76,21 +76,40 @@ class Level(nn.Module):
         shift: int,
         tiles: np.ndarray,
         done: Callable[[int], object],
+        tile: int | None = None,
     ) -> Tensor:
-        """`forward` on a torus, in the tiles that are True, and zero elsewhere.
+        """`forward` on a torus, in the squares of side `tile` where `tiles` is True; else zero.
 
         `shift` moves the 2x2 cells by a pixel, and `done` counts the pixels.
         """
-        out, tile = torch.zeros_like(z), _tile_side(z)
-        angles = z.new_full((len(z),), angle)
-        for top, left in (np.argwhere(tiles) * tile).tolist():
-            target = out[..., top : top + tile, left : left + tile]
-            rows = self._under(top - shift, target.shape[2] + shift, z.device) % z.shape[2]
-            columns = self._under(left - shift, target.shape[3] + shift, z.device) % z.shape[3]
-            part = self(*(x[:, :, rows[:, None], columns] for x in (z, given)), angles)
-            target.copy_(part[..., shift:, shift:][..., : target.shape[2], : target.shape[3]])
-            done(target[0, 0].numel())
+        out, tile, size = torch.zeros_like(z), tile or _tile_side(z), z.shape[2:]
+        corners = np.argwhere(tiles) * tile
+        shapes = np.minimum(tile, np.subtract(size, corners))  # those at the far edges are smaller
+        at_once = max(1, _tile_side(z) ** 2 // (tile + self.rim) ** 2)
+        for height, width in np.unique(shapes, axis=0).tolist():
+            alike = torch.from_numpy(corners[(shapes == (height, width)).all(1)]).to(z.device)
+            down, across = (self._under(-shift, n + shift, z.device) for n in (height, width))
+            first = self.rim + shift
+            for batch in alike.split(at_once):
+                rows = ((batch[:, :1] + down) % size[0])[:, :, None]
+                columns = ((batch[:, 1:] + across) % size[1])[:, None]
+                seen = (x[:, :, rows, columns].transpose(1, 2).flatten(0, 1) for x in (z, given))
+                part = self(*seen, z.new_full((len(z) * len(batch),), angle))
+                part = part[..., shift : shift + height, shift : shift + width]
+                own = rows[:, first : first + height], columns[..., first : first + width]
+                out[:, :, *own] = part.unflatten(0, (len(z), -1)).transpose(1, 2).to(out)
+                done(len(batch) * height * width)
         return out
+
+    def _cover(self, free: Tensor, largest: int) -> tuple[np.ndarray, int]:
+        """The squares that hold the `free` (H, W) pixels at the least cost, and their side."""
+        sides = [largest >> halvings for halvings in range(largest.bit_length() - 2)]
+        covers = [(touched(free, side), side) for side in sides]
+
+        def cost(cover: tuple[np.ndarray, int]) -> int:
+            return int(cover[0].sum()) * math.prod(min(cover[1], n) + self.rim for n in free.shape)
+
+        return min(covers, key=cost)
 
     def _under(self, first: int, length: int, device: torch.device) -> Tensor:
         """An even number of places that cover `length` from `first`, and the rim around them."""
@@ -107,20 +126,26 @@ class Level(nn.Module):
         generator: torch.Generator,
         done: Callable[[int], object],
         steers: Sequence[Steer] = (),
+        wanted: Tensor | None = None,
     ) -> Tensor:
         """Take the torus `z` down through `angles`, with its known pixels held at `clamped`.
 
         At each sweep, the share `churn` of the noise is drawn afresh, as in Gibbs sampling.
         Much of it heals faults but costs some contrast, which the `steers` put back.
         Without churn the path is smooth, and the velocity before improves the step.
+        Given a bool `wanted` (H, W), the other unknown pixels are not made, and come out as zero.
         """
         known, earlier, last_step = given[:, :1] > 0, None, 1.0
-        tiles = np.ones([-(-side // _tile_side(z)) for side in z.shape[2:]], bool)
+        tile = _tile_side(z)
+        tiles = np.ones([-(-side // tile) for side in z.shape[2:]], bool)
         if clamped is not None:
-            tiles = touched(~known[0, 0], _tile_side(z))
+            wanted = ~known[0, 0] if wanted is None else wanted
+            if not wanted.any():  # a thin hole leaves nothing to make at a coarse level
+                return clamped * known
+            tiles, tile = self._cover(wanted, tile)
         for sweep, (before, after) in enumerate(pairwise(angles)):
             z = z if clamped is None else torch.where(known, clamped, z)
-            v, step = self.velocity(z, given, before, sweep % 2, tiles, done), after - before
+            v, step = self.velocity(z, given, before, sweep % 2, tiles, done, tile), after - before
             z = z.add_(v, alpha=step)
             if churn:
                 cos, sin = math.cos(after), math.sin(after)
@@ -133,7 +158,7 @@ class Level(nn.Module):
                 earlier, last_step = v, step
             for steer in steers:
                 z = steer(z, after)
-        return z if clamped is None else torch.where(known, clamped, z)
+        return z if wanted is None or clamped is None else torch.where(known, clamped, z * wanted)
 
 
 def _tile_side(z: Tensor) -> int:

@@ -18,7 +18,7 @@ from texgen.models.base import Capability, DirectModel, Size
 from texgen.models.pyramid.gaussian_field import GaussianField
 from texgen.models.pyramid.level import Level, Steer
 from texgen.models.pyramid.marginal import Marginal
-from texgen.runtime import noise_like
+from texgen.runtime import noise_like, reproducible
 
 # A lattice needs a long sight. With one, an irregular picture would be learnt by heart.
 _LATTICE_DILATIONS, _LAYOUT_DILATIONS, _DETAIL_DILATIONS = (1, 2, 4, 2, 1), (1, 2, 1, 1), (1, 1, 1)
@@ -132,6 +132,7 @@ class Pyramid(DirectModel, name="pyramid"):
         return enlarge(torch.addcmul(coarse, noise_like(coarse, generator), spread), size)
 
     @torch.no_grad()
+    @reproducible()
     def fill(self, x: Tensor, hole: Tensor, generator: torch.Generator, periodic: bool) -> Tensor:
         size = (x.shape[2], x.shape[3])
         if periodic:
@@ -143,7 +144,7 @@ class Pyramid(DirectModel, name="pyramid"):
         work = sum(area * self._sweeps(depth) for depth, area in enumerate(areas))
         # Only a large sample or hole holds a typical mix of pixels, as histogram matching assumes.
         matched = (
-            int(hole.sum()) >> 2 * self.top >= _LEAST_MATCHED_HOLE
+            int(truths[-1][2].sum()) >= _LEAST_MATCHED_HOLE
             if truths
             else min(size) >= 2 * self.reach
         )
@@ -177,13 +178,22 @@ class Pyramid(DirectModel, name="pyramid"):
             windows.append((top, bottom, left, right))
         return windows
 
-    def _known_levels(self, x: Tensor, hole: Tensor) -> list[tuple[Tensor, Tensor]]:
-        """At each level, the picture and where it is known."""
+    def _known_levels(self, x: Tensor, hole: Tensor) -> list[tuple[Tensor, Tensor, Tensor]]:
+        """At each level, the picture, where it is known, and where the hole is still open.
+
+        A coarse level would spend as long on a speck as on a large hole. So where the hole has
+        shrunk to under three pixels, it is closed by interpolation.
+        """
         pad = [0, -x.shape[3] % (1 << self.top), 0, -x.shape[2] % (1 << self.top)]
-        known = F.pad(~hole, pad)[None, None]
-        levels = [(F.pad(self.encode(x.masked_fill(hole, 0)), pad), known)]
+        known, hole = (F.pad(mask, pad)[None, None] for mask in (~hole, hole))
+        x = F.pad(self.encode(x), pad).masked_fill(~known, 0)
+        levels = [(x, known, hole)]
         for _ in range(self.top):
-            levels.append(halve_known(*levels[-1]))
+            x, known = halve_known(x, known)
+            thin = ~known & ~_near(~_near(known, 1), 1)
+            x = torch.where(thin, _box(x, 3) / _box(known.to(x), 3).clamp(min=1e-3), x)
+            known, hole = known | thin, F.max_pool2d(hole.to(x), 2) > 0
+            levels.append((x, known, hole & ~known))
         return levels
 
     def _make(
@@ -204,8 +214,10 @@ class Pyramid(DirectModel, name="pyramid"):
         )
         base, start, churn = z.new_zeros(()), math.pi / 2, 0.0
         steers: list[Steer] = [level.marginal.steer] if matched else []
-        if matched and truth is not None:
-            steers = [partial(level.marginal.steer_within, (~truth[1]).flatten().nonzero()[:, 0])]
+        # Beyond the picture's border, only what the hole can see needs making.
+        wanted = None if truth is None else (_near(truth[2], level.rim) & ~truth[1])[0, 0]
+        if matched and wanted is not None:
+            steers = [partial(level.marginal.steer_within, wanted.flatten().nonzero()[:, 0])]
         if depth < self.top:
             base = self.context(coarse, size, depth, generator)
             if truth is not None:
@@ -220,7 +232,7 @@ class Pyramid(DirectModel, name="pyramid"):
                 steers.insert(0, layout.steer)
         clamped = None if truth is None else (truth[0] - base) / level.scale
         angles = [start * (1 - i / sweeps) ** 1.2 for i in range(sweeps + 1)]
-        z = level.anneal(z, given, clamped, angles, churn, generator, done, steers)
+        z = level.anneal(z, given, clamped, angles, churn, generator, done, steers, wanted)
         return z.mul_(level.scale).add_(base)
 
 
@@ -230,11 +242,26 @@ def _spread_misfit(misfit: Tensor, known: Tensor) -> Tensor:
     Detail has no smooth part, so a level would answer one with its opposite: a line along the edge.
     """
     sums = torch.cat([misfit * known, known], 1)
-    for _ in range(2):
-        sums = F.avg_pool2d(sums, 3, 1, 1)
+    sums = _box(_box(sums, 3), 3)
     near = sums[:, :-1] / (sums[:, -1:] + 0.02)
-    wide = F.avg_pool2d(F.avg_pool2d(sums, 5, 1, 2), 5, 1, 2)
+    wide = _box(_box(sums, 5), 5)
     return torch.lerp(wide[:, :-1] / (wide[:, -1:] + 0.1), near, (4 * sums[:, -1:]).clamp(max=1))
+
+
+def _box(x: Tensor, side: int) -> Tensor:
+    """The mean over a square of odd `side`, with zeros outside: `avg_pool2d`, but faster."""
+    for dim in (-1, -2):
+        total, length = x.clone(), x.shape[dim]
+        for shift in range(1, min(side // 2 + 1, length)):
+            total.narrow(dim, shift, length - shift).add_(x.narrow(dim, 0, length - shift))
+            total.narrow(dim, 0, length - shift).add_(x.narrow(dim, shift, length - shift))
+        x = total
+    return x.div_(side**2)
+
+
+def _near(mask: Tensor, distance: int) -> Tensor:
+    """Bool: the places within `distance` rows and columns of the bool `mask`."""
+    return _box(mask.float(), 2 * distance + 1) > 0
 
 
 def _recolour(x: Tensor, matrix: Tensor) -> Tensor:
