@@ -35,7 +35,7 @@ Maker = Callable[[int], Tensor]  # from a seed to a picture (3, SIDE, SIDE)
 def _photo(source: str) -> Tensor:
     """The top left square of a picture, at the size that is measured."""
     picture = _as_image(find_texture(source))
-    square = picture.crop((0, 0, *[min(picture.size)] * 2))
+    square = picture.crop((0, 0, min(picture.size), min(picture.size)))
     return _as_pixels(square.resize((SIDE, SIDE), Image.Resampling.LANCZOS))
 
 

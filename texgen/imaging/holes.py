@@ -73,7 +73,8 @@ class Piece(NamedTuple):
 
         On a torus the window wraps around the picture's edges, and may hold a pixel twice.
         """
-        spans, pad = [], []
+        spans: list[tuple[int, int]] = []
+        pad: list[int] = []
         for start, length, side in zip(self[:2], self.mask.shape, size, strict=True):
             first, last = start - margin, start + length + margin
             if not periodic:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from torch import Tensor
 
-Pixels = NDArray[np.float32]
+Pixels = NDArray[np.floating]  # always 32 bits, which a type checker cannot follow
 Mask = NDArray[np.bool_]
 
 

@@ -41,7 +41,7 @@ def regular_part(pixels: Pixels, known: Mask) -> tuple[Pixels, float]:
     for lines, seen in ((regular, known.any(1)), (regular.swapaxes(1, 2), known.any(0))):
         if not seen.all():  # nothing shows where the lines lie that run along a band
             profile = lines.mean(2)
-            lines += (_continued(profile, seen) - profile)[..., None]
+            lines += (_continued(profile, np.asarray(seen)) - profile)[..., None]
     share = float(np.square(regular * known).sum() / (np.square(x).sum() + 1e-20))
     return np.ascontiguousarray(np.moveaxis(regular, 0, 2)), min(share, 1)
 

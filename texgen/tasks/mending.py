@@ -40,8 +40,9 @@ def mend(
         reaches = 2 if Capability.HOLES in core.capabilities else 4
         margin = math.ceil(reaches * core.reach / min(scaling.zoom, 1))
         for piece in pieces(hole & (labels == index), margin, periodic):
-            # The far side of a hole across the join must be in sight.
-            around = margin + 2 * piece.depth * periodic
+            # On a torus, the far side of a hole across the join must be in sight. More than half
+            # a turn would only show the same pixels again.
+            around = min(margin + 2 * piece.depth, max(hole.shape) // 2) if periodic else margin
             region, mine = piece.window(around, hole.shape, periodic)
             # Each texture continues its own known pixels only.
             window, unknown = images[..., *region], unseen[region] | (labels[region] != index)

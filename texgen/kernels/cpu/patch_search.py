@@ -17,7 +17,9 @@ FEATURES = 4  # so that a row of a patch whose side is a multiple of 4 is whole 
 _BAND = 8  # rows of patches that one thread scans in turn. Fixed, so threads change no result.
 _NEIGHBOURS = 8  # candidates passed on by the patches one and three steps away
 
-Flags, Kinds, Matches = NDArray[np.bool_], NDArray[np.uint8], NDArray[np.int32]
+Flags = NDArray[np.bool_]
+Kinds = NDArray[np.uint8]
+Matches = NDArray[np.int32]
 Library = tuple[Floats, Flags, Offsets, Floats, int]
 Picture = tuple[Floats, Floats, float, Kinds, Floats]
 Grid = tuple[Offsets, Offsets, Offsets, Offsets, Flags]
@@ -27,7 +29,7 @@ _exact = njit(fastmath=False, error_model="numpy", no_cpython_wrapper=True, no_c
 
 
 @_exact
-def _random(state: np.uint64) -> tuple[np.uint64, int, int]:
+def _random(state: np.uint64) -> tuple[np.uint64, np.int64, np.int64]:
     """SplitMix64: the next state, and two numbers below 2**31."""
     state += np.uint64(0x9E3779B97F4A7C15)
     z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -119,7 +121,7 @@ def _scan(
         mass = _gather(picture, rows[tops[i] :], columns[lefts[j] :], side, patch, weights)
         state = np.uint64(seed) * np.uint64(0xD1342543DE82EF95) + np.uint64(index << 20)
         own_y, own_x = home_y + tops[i], home_x + lefts[j]
-        best, best_y, best_x, distance = np.inf, -1, -1, np.inf
+        best, best_y, best_x, distance = np.inf, np.int64(-1), np.int64(-1), np.inf
         for trial in range(-1 - _NEIGHBOURS, tries + nearby):
             state, u, v = _random(state)
             if trial < -_NEIGHBOURS:
@@ -167,13 +169,13 @@ def _gather(
 ) -> float:
     """Fill in the flat `patch` and its `weights`, and return the weight of all its pixels."""
     canvas, guide, gain, kinds, trust = picture
-    mass = np.float32(1e-12)
+    mass = 1e-12
     for a in range(side):
         for b in range(side):
             y, x = rows[a], columns[b]
             row, column = np.uint64(max(y, 0)), np.uint64(max(x, 0))
             weight = trust[kinds[row, column]] * np.float32(y >= 0 and x >= 0)
-            mass += weight
+            mass += float(weight)
             for c in range(FEATURES):
                 at = np.uint64((a * side + b) * FEATURES + c)
                 patch[at] = canvas[row, column, c] + np.float32(gain) * guide[row, column, c]

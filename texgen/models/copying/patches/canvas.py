@@ -91,8 +91,8 @@ class Canvas:
             shift = middles - theirs[nearest[-1]] + old.side - new.side / 2
             shifts.append(np.floor(shift + 0.5).astype(np.int32) + new.overhang - 2 * old.overhang)
         found = 2 * coarse.matches[nearest[0]].take(nearest[1], 1)
-        for dim, shift in enumerate((shifts[0][:, None], shifts[1])):
-            corners = found[..., dim] + shift
+        for dim, moves in enumerate((shifts[0][:, None], shifts[1])):
+            corners = found[..., dim] + moves
             if new.overhang and new.wraps[dim]:
                 corners %= new.scale.known.shape[dim]
             found[..., dim] = corners.clip(0, new.usable.shape[dim] - 1)
