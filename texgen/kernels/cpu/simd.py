@@ -23,53 +23,61 @@ IR_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"float32x{LANES}")
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        super().__init__(name=f"vector {kind}")
+
+
+_IR_KINDS: dict[str, Any] = {}  # Numba pickles its types, so they hold only a name
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, IR_VECTOR)
+        super().__init__(manager, numba_type, _IR_KINDS[numba_type.kind])
 
 
-_vector = _VectorType()
+def vectors_of(kind: Any) -> tuple[Any, Any, Any]:
+    """Numba's type for LLVM's vectors of this `kind`, and their `load` and `store`."""
+    _IR_KINDS[str(kind)], vector = kind, _VectorType(str(kind))
+
+    def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return builder.bitcast(builder.gep(data, [args[1]]), kind.as_pointer())
+
+    @intrinsic
+    def load(_: Any, array: Any, index: Any) -> Any:
+        """The vector from `array.flat[index]` on, in a contiguous array."""
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(address(context, builder, signature, args), align=1)
+
+        return vector(array, types.intp), emit
+
+    @intrinsic
+    def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+        """Write the vector `value` from `array.flat[index]` on."""
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            builder.store(args[2], address(context, builder, signature, args), align=1)
+
+        return types.void(array, types.intp, vector), emit
+
+    return vector, load, store
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), IR_VECTOR.as_pointer())
+_vector, load, store = vectors_of(IR_VECTOR)
 
 
-def broadcast(builder: Any, value: Any) -> Any:
-    empty = ir.VectorType(value.type, LANES)(ir.Undefined)
+def broadcast(builder: Any, value: Any, lanes: int = LANES) -> Any:
+    empty = ir.VectorType(value.type, lanes)(ir.Undefined)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), lanes)(None))
 
 
 def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     kind, name = ir.FunctionType(IR_VECTOR, [IR_VECTOR] * 3), f"llvm.fmuladd.v{LANES}f32"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
-
-
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """`array.flat[index : index + LANES]` of a contiguous float32 array."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
-
-    return _vector(array, types.intp), emit
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """`array.flat[index : index + LANES] = value`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=4)
-
-    return types.void(array, types.intp, _vector), emit
 
 
 @intrinsic
