@@ -26,7 +26,7 @@ from texgen.data.textures import COLOUR_PHOTOS, find_texture
 from texgen.errors import TexgenError
 
 SIDE, HOLE = 512, slice(200, 312)
-SEEDS = {"patches": 5, "gmic": 3, "resynthesizer": 1, "pyramid": 1}  # Resynthesizer takes no seed
+SEEDS = {"patches": 5, "gmic": 2, "resynthesizer": 1, "pyramid": 1}  # Resynthesizer takes no seed
 _FOLDER = harness.OUTPUTS / "photos"
 
 Maker = Callable[[int], Tensor]  # from a seed to a picture (3, SIDE, SIDE)

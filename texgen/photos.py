@@ -29,7 +29,7 @@ Settings = Mapping[str, Any] | None
 
 _NEAR = 32  # pixels: holes this close are filled together, and each sees at least this far
 _VIEW = 2.0  # around a hole, in spans of the patches that lay it out
-_EVENED = 0.7  # the share of the local mean colour that is set aside while a hole is filled
+_EVENED = 0.4  # the share of the local mean colour that is set aside while a hole is filled
 _BAND, _WIDE_BAND = 1 / 13, 1 / 9  # of a side, along each edge
 
 

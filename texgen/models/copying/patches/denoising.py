@@ -17,8 +17,8 @@ from texgen.models.copying.patches.canvas import FREE, Axis, Canvas
 from texgen.models.copying.patches.library import COLOURS, SIDE, Coarsest, Library
 
 _LEAST_NOISE = 0.3  # in deviations of a colour. Below that, no match changes.
-_CHURN = 0.5  # the share of the noise that is drawn afresh at each step
-_PRICE_RATE = 0.01  # of the variance, for each step and each share of overuse
+_CHURN = 0.3  # the share of the noise that is drawn afresh at each step
+_PRICE_RATE = 0.03  # of the variance, for each step and each share of overuse
 _ALIGNING_GAIN = 3
 
 
@@ -64,16 +64,18 @@ def lay_out(
     tries: int,
     trust: float = 1,
     typical: Pixels | None = None,
+    order: float = 0,
 ) -> None:
     """Add `noise` to the free pixels of `features` (H, W, 4), and take it away in `steps`.
 
     Nearest patches lean towards the dull and the common. Two things counter that, if `typical`
     pixels (count, 4) are given: the histogram of each feature is matched to theirs at each step,
-    and overused parts of the example get dearer.
+    and overused parts of the example get dearer. With more `order`, from 0 to 1, the layout is
+    annealed harder and prices count less, as the cells of a lattice must each settle on one source.
     """
     free, random, deviation = canvas.kinds == FREE, canvas.random, canvas.source.scale.deviation
     unit, shape = deviation / math.sqrt(COLOURS), (np.count_nonzero(free), features.shape[2])
-    fresh = noise
+    fresh, churn = noise, _CHURN * (1 + order)
     for sigma, after in pairwise(np.geomspace(noise, _LEAST_NOISE, steps + 1).tolist()):
         z = features[free] + fresh * unit * random.standard_normal(shape, np.float32)
         if typical is not None:
@@ -81,20 +83,23 @@ def lay_out(
             _match_histograms(z, wanted)
         features[free] = z
         canvas.search(features, tries, trust=trust / (1 + sigma**2) if trust < 1 else 1)
-        canvas.blend(features, 1 - after / sigma * math.sqrt(1 - _CHURN))
-        fresh = after * math.sqrt(_CHURN)
+        canvas.blend(features, 1 - after / sigma * math.sqrt(1 - churn))
+        fresh = after * math.sqrt(churn)
         if typical is not None:
-            canvas.raise_prices(_PRICE_RATE * deviation**2)
+            canvas.raise_prices(_PRICE_RATE * (1 - order) * deviation**2)
 
 
-def refine(canvas: Canvas, features: Pixels, steps: int, tries: int = 0, trust: float = 1) -> None:
-    """Paste the inherited matches into `features` (H, W, 4), and mend the joins between them."""
+def refine(canvas: Canvas, features: Pixels, steps: int, trust: float = 1) -> None:
+    """Paste the inherited matches into `features` (H, W, 4), and mend the joins between them.
+
+    No random place is tried, as a patch this small would lose what the coarser ones agreed on.
+    """
     for _ in range(2 if canvas.lines else 0):  # first, small shifts put the lines in their places
         canvas.blend(features)
         canvas.search(features, 0, 4, gain=_ALIGNING_GAIN)
     for _ in range(steps):
         canvas.blend(features)
-        canvas.search(features, tries, trust=trust)
+        canvas.search(features, 0, trust=trust)
 
 
 def _match_histograms(values: Pixels, wanted: Pixels) -> None:

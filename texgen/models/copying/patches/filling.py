@@ -12,14 +12,13 @@ from texgen.models.copying.patches.guide import Guide, Lines
 from texgen.models.copying.patches.library import Coarsest, Library, Scale, some_known
 
 _SPAN = 1.8  # of a patch at the coarsest scale, in depths of the hole
-_NOISE, _TRIES, _FINE_TRIES = 6, 64, 8
+_NOISE, _TRIES = 12, 64
 _TRUST = 0.2  # in a pixel that was made, beside one that is known
-_PULL, _SCENE_PULL = 0.04, 0.3  # towards matches near the hole: in one texture, and among several
-_SHRINK = 2
-_SCENE = 0.55  # the share of the variance in slow changes, above which there are several
-_RING = 6  # coarsest pixels around the hole, whose histogram the fill takes on
-_STEPS = 4
 _LARGE = 32  # a span. A smaller hole has no room for a line to stray, or for a typical mix.
+_RING = 9  # coarsest pixels around the hole, whose histograms the fill takes on
+# If more than this share of the ring's variance outlasts a blur, it holds several things: a scene.
+_SCENE, _BLUR = 0.6, 6
+_PULL, _SCENE_PULL = 0.1, 0.3  # towards matches near the hole
 
 
 def span_for(depth: int) -> float:
@@ -47,9 +46,8 @@ def fill(
     top = recipe.coarsest(library, span_for(depth))
     box = surroundings(torch.from_numpy(hole), max(known.shape) if periodic else top.span)
     rows, columns = (slice(part.start >> top.depth << top.depth, part.stop) for part in box)
-    whole = known
-    given, hole, known = (np.ascontiguousarray(x[rows, columns]) for x in (out, hole, known))
-    scales, holes = library.scales_of(given, known, top.depth + 1, periodic), [hole]
+    given, hole, seen = (np.ascontiguousarray(x[rows, columns]) for x in (out, hole, known))
+    scales, holes = library.scales_of(given, seen, top.depth + 1, periodic), [hole]
     while len(holes) < len(scales):
         even = np.pad(holes[-1], [(0, n % 2) for n in holes[-1].shape])
         holes.append(even[::2, ::2] | even[1::2, ::2] | even[::2, 1::2] | even[1::2, 1::2])
@@ -58,8 +56,8 @@ def fill(
     if top.span >= _LARGE:
         typical, uneven = _around(scales[-1], holes[-1])
         if uneven > _SCENE and not periodic:  # smaller patches can come from closer by
-            typical, pull, top = None, _SCENE_PULL, recipe.coarsest(library, top.span / _SHRINK)
-    guides = _guides(library, guide, top, recipe.guide, out, whole)
+            typical, pull, top = None, _SCENE_PULL, recipe.coarsest(library, top.span / 2)
+    guides = _guides(library, guide, top, recipe.guide, out, known)
     canvas = None
     for level in range(top.depth, -1, -1):
         scale, (y, x) = scales[level], (rows.start >> level, columns.start >> level)
@@ -78,11 +76,11 @@ def fill(
             lay_out(canvas, features, _NOISE, steps, _TRIES, _TRUST, typical)
         else:
             canvas.inherit(coarse)
-            refine(canvas, scale.features, _STEPS if level else 3, _FINE_TRIES, _TRUST)
+            refine(canvas, scale.features, 2, _TRUST)
     assert canvas is not None
     made = canvas.render(library.pixels, top.join, periodic, given)
     # What the matches miss of the pixels along the hole's edge is spread smoothly inwards.
-    edge = known & ndimage.maximum_filter(hole, 3, mode="wrap" if periodic else "constant")
+    edge = seen & ndimage.maximum_filter(hole, 3, mode="wrap" if periodic else "constant")
     made += interpolated(given - made, edge, periodic)
     np.copyto(out[rows, columns], made, where=hole[..., None])
     return out
@@ -95,7 +93,7 @@ def _around(scale: Scale, hole: Mask) -> tuple[Pixels | None, float]:
         return None, 0
     weight = ring[..., None].astype(np.float32)
     sums, mass = (
-        ndimage.uniform_filter(x, (_RING, _RING, 0)) for x in (scale.features * weight, weight)
+        ndimage.uniform_filter(x, (_BLUR, _BLUR, 0)) for x in (scale.features * weight, weight)
     )
     pixels, slow = (some_known(x, ring) for x in (scale.features, sums / np.maximum(mass, 1e-6)))
     return pixels, float(slow.var(0).sum() / (pixels.var(0).sum() + 1e-12))

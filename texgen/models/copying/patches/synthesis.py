@@ -12,8 +12,8 @@ from texgen.models.copying.patches.guide import Guide
 from texgen.models.copying.patches.library import COLOURS, some_known
 
 # The share of the example's side that a patch spans at the coarsest scale.
-USUAL_SPAN, _FINE_SPAN, _BOLD_SPAN = 0.19, 0.13, 0.3
-_FINE, _BOLD = 0.3, 0.55  # the share of the variance that a blur of 1/32 of the side leaves
+USUAL_SPAN, _FINE_SPAN, _BOLD_SPAN = 0.19, 0.13, 0.25
+_FINE, _BOLD = 0.35, 0.55  # the share of the variance that a blur of 1/32 of the side leaves
 _NOISE, _TRIES, _OVERHANG = 16, 24, 6
 
 
@@ -41,7 +41,7 @@ def synthesize(
     start = random.integers(max(library.known.shape), size=2).astype(float)
     closed = guide.repeat.closed(np.array(size) / 2**guide.finest) if guides and periodic else None
     canvas = None
-    with progress.bar("sampling", 2 * math.prod(size) * 4 / 3) as bar:
+    with progress.bar("sampling", math.prod(size) * 4 / 3) as bar:
         for depth in range(top.depth, -1, -1):
             shape = tuple(-(-length >> depth) for length in size)
             if lines := guides.get(depth):
@@ -57,12 +57,12 @@ def synthesize(
             if coarse is None:
                 typical = some_known(source.scale.features, source.scale.known)
                 features += typical.mean(0)
-                lay_out(canvas, features, _NOISE, recipe.steps, _TRIES, typical=typical)
+                lay_out(canvas, features, _NOISE, recipe.steps, _TRIES, 1, typical, guide.share**2)
             else:
                 ratios = np.divide(shape, coarse.kinds.shape) if periodic else (2, 2)
                 canvas.inherit(coarse, tuple(ratios))
                 del coarse
-                refine(canvas, features, 6 if depth == top.depth - 1 else 4 if depth else 2)
+                refine(canvas, features, min(2 + 2 * depth, 6))
             canvas.lines = lines = None  # at full size these are as large as the picture
             del features
             bar.update(math.prod(shape))
