@@ -1,9 +1,14 @@
-"""The pyramid at size: tiles and fills. Use an idle machine."""
+"""Photos at size: whole commands with patches, and the pyramid's tiles. Use an idle machine."""
 
+import os
+import subprocess
+import sys
 import time
 from functools import partial
 
+import numpy as np
 import torch
+from PIL import Image, ImageDraw
 
 import texgen
 from experiments import harness
@@ -11,10 +16,46 @@ from experiments.harness import Record
 from experiments.timing import alone, peak_gigabytes
 from texgen import progress
 from texgen.data.textures import find_texture
-from texgen.io.reading import read_picture
 
-SIDES = (1024, 2048, 4096)
-FILLS = ((1024, 64), (4096, 64), (4096, 256))  # the sides of the picture and of its hole
+SIDES = (1024, 2048, 4096)  # of the pyramid's tiles
+_TILE = "sample image=photo.png tileable=true out=tile.png size="
+_MEND = "inpaint image=large.jpg out=mended.jpg "
+COMMANDS = {
+    **{f"A tile of {side} from a photo of 1024": f"{_TILE}{side}" for side in (2048, 4096, 8192)},
+    "A hole of 256 in a JPEG of 12 megapixels": f"{_MEND}mask=square.png",
+    "A scratch from corner to corner of that JPEG": f"{_MEND}mask=scratch.png",
+    "300 specks of dust on that JPEG": f"{_MEND}mask=dust.png",
+    "Making that JPEG tile": f"{_MEND}tileable=true",
+}
+_FOLDER = harness.OUTPUTS / "large_photos"
+
+
+def _prepare() -> None:
+    """Write the commands' files. The first command also compiles the kernels."""
+    _FOLDER.mkdir(parents=True, exist_ok=True)
+    harness.save_picture(_FOLDER / "wall.png", find_texture("wall"))
+    _command("sample image=wall.png tileable=true size=1024 out=photo.png")
+    size = (4000, 3000)
+    large = np.tile(np.asarray(Image.open(_FOLDER / "photo.png")), (3, 4, 1))[: size[1], : size[0]]
+    Image.fromarray(large).save(_FOLDER / "large.jpg", quality=92)
+    masks = {name: Image.new("L", size) for name in ("square", "scratch", "dust")}
+    ImageDraw.Draw(masks["square"]).rectangle((2000, 1000, 2255, 1255), 255)
+    ImageDraw.Draw(masks["scratch"]).line((0, 0, *size), 255, 4)
+    for x, y in np.random.default_rng(0).integers(size, size=(300, 2)).tolist():
+        ImageDraw.Draw(masks["dust"]).circle((x, y), 3, 255)
+    for name, mask in masks.items():
+        mask.save(_FOLDER / f"{name}.png")
+
+
+def _command(arguments: str) -> Record:
+    """The seconds and the peak memory of a whole command, from starting Python to its exit."""
+    name, *rest = arguments.split()
+    words, start = [sys.executable, "-m", f"texgen.{name}", *rest], time.perf_counter()
+    _, status, usage = os.wait4(subprocess.Popen([*words, "overwrite=true"], cwd=_FOLDER).pid, 0)
+    if status:
+        raise texgen.TexgenError(f"This command failed: {arguments}")
+    gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return {"seconds": time.perf_counter() - start, "gigabytes": gigabytes}
 
 
 def _model() -> texgen.TextureModel:
@@ -37,22 +78,15 @@ def _tile(side: int) -> Record:
     return result | {"seam": max(float((step[1:] < step[0]).float().mean()) for step in steps)}
 
 
-def _fill(side: int, hole: int) -> Record:
-    model = _model()
-    picture = read_picture(harness.OUTPUTS / f"tile_{side}.png").pixels[None]
-    mask = torch.zeros(side, side, dtype=torch.bool)
-    mask[400 : 400 + hole, 400 : 400 + hole] = True
-    start = time.perf_counter()
-    model.inpaint(picture, mask).cpu()
-    return {"seconds": time.perf_counter() - start}
-
-
 def main() -> None:
     force = harness.forced(__doc__)
-    _model()
-    cases = {f"tile {side}": partial(alone, partial(_tile, side)) for side in SIDES}
-    cases |= {f"fill {a} {b}": partial(alone, partial(_fill, a, b)) for a, b in FILLS}
-    harness.measure("large_photos", cases, force)
+    _prepare()
+    commands = {label: partial(_command, arguments) for label, arguments in COMMANDS.items()}
+    harness.measure("photo_commands", commands, force)
+    if force or len(harness.stored("large_photos")) < len(SIDES):
+        _model()
+    tiles = {f"tile {side}": partial(alone, partial(_tile, side)) for side in SIDES}
+    harness.measure("large_photos", tiles, force)
 
 
 if __name__ == "__main__":

@@ -61,17 +61,21 @@ def each_photo() -> str:
     return table(["", *header], rows)
 
 
-def large_photos() -> str:
-    rows = []
-    for key, r in stored("large_photos").items():
-        kind, side, *hole = key.split()
-        seconds = f"{r['seconds']:.1f}"
-        if kind == "tile":
-            rows.append([f"A tile of {side}", seconds, f"{r['gigabytes']:.1f}", f"{r['seam']:.0%}"])
-        else:
-            rows.append([f"A hole of {hole[0]} in a picture of {side}", seconds, "", ""])
-    return table(["", "Seconds", "GB", "Rank of the join"], rows)
+def commands() -> str:
+    records = sorted(
+        stored("photo_commands").items(), key=lambda item: ("JPEG" in item[0], item[0])
+    )
+    rows = [[label, f"{r['seconds']:.1f}", f"{r['gigabytes']:.1f}"] for label, r in records]
+    return table(["", "Seconds", "GB"], rows)
+
+
+def pyramid_tiles() -> str:
+    rows = [
+        [key.split()[1], f"{r['seconds']:.0f}", f"{r['gigabytes']:.1f}", f"{r['seam']:.0%}"]
+        for key, r in stored("large_photos").items()
+    ]
+    return table(["Side", "Seconds", "GB", "Step across the seam, as a percentile"], rows)
 
 
 def parts() -> dict[str, str]:
-    return {section.__name__: section() for section in (comparison, each_photo, large_photos)}
+    return {part.__name__: part() for part in (comparison, each_photo, commands, pyramid_tiles)}

@@ -1,38 +1,27 @@
-"""The README's picture: built-in photographs with a hole, mended and sampled."""
+"""The README's picture: each built-in colour photo with a hole, a new tile, and the hole mended."""
 
 import torch
 from torch import Tensor
 
-import texgen
 from experiments import harness
 from experiments.sheets import write_sheet
-from texgen.data.textures import find_texture
+from texgen import photos
+from texgen.data.textures import COLOUR_PHOTOS, find_texture
 
-PHOTOS = ("gravel", "brick")
 
-
-def _torn(name: str) -> tuple[Tensor, Tensor]:
+def _row(name: str) -> list[Tensor]:
+    """All are made from the torn picture alone, with the default seed and settings."""
     y, x = torch.meshgrid(torch.arange(512), torch.arange(512), indexing="ij")
-    hole = (y - 280) ** 2 + (x - 240) ** 2 < 64**2
-    return find_texture(name).masked_fill(hole, 1), hole
-
-
-def _model(name: str) -> texgen.TextureModel:
-    """The default pyramid, learnt from the pixels around the hole. It is trained only once."""
-    path = harness.OUTPUTS / f"showcase_{name}.pt"
-    if not path.exists():
-        picture, hole = _torn(name)
-        texgen.fit(picture, mask=hole, progress=False).save(path)
-    return texgen.load(path, "auto")
+    hole = (y - 280) ** 2 + (x - 240) ** 2 < 72**2
+    torn = find_texture(name).masked_fill(hole, 1)
+    tile = photos.sample(torn, (512, 512), tileable=True, ignore=hole)[0]
+    return [torn, tile, photos.mend(torn, hole)]
 
 
 def main() -> None:
-    rows = {}
-    for name in PHOTOS:
-        model, (picture, hole) = _model(name), _torn(name)
-        rows[name] = [picture, model.inpaint(picture[None], hole)[0], model.synthesize(512)[0]]
-    columns = ["Example, with a hole", "Mended", "New sample"]
-    write_sheet(harness.FIGURES / "showcase.jpg", columns, rows, 256)
+    columns = ["Example, with a hole", "New tile", "Hole mended"]
+    rows = {name: _row(name) for name in COLOUR_PHOTOS}
+    write_sheet(harness.FIGURES / "showcase.jpg", columns, rows, 320)
 
 
 if __name__ == "__main__":
