@@ -34,7 +34,7 @@ _PATCH, _BLUR, _LIGHTING, _HELD_OUT = 9, (3.0, 3.0), 16, 0.25
 
 
 class WhiteNoise(EnergyModel):
-    """Its residual is the picture itself, which shows what the averaging does with no model."""
+    """Its residual is the picture itself, which shows what the scoring does with no model."""
 
     reach, rim = 1, 0
 

@@ -20,7 +20,7 @@ from texgen.tasks.defects.smoothing import local_plane
 
 CLOTH = weave(384)
 GOOD, OTHER = CLOTH[:, :192], CLOTH[None, :, 200:, 50:]
-SETTINGS = {"dataset": "inspection", "trainer.steps": 400, "model.norm_cap": 0.06}
+SETTINGS = {"dataset": "inspection", "trainer.steps": 600, "model.norm_cap": 0.06}
 RELEASED = Path(__file__).parent / "checkpoints"
 
 
@@ -101,7 +101,7 @@ def test_a_local_plane_follows_a_slope_to_the_border():
 @pytest.mark.parametrize("share", [0.05, 0.3])
 def test_the_threshold_gives_the_false_alarms_asked_for(generator, share):
     def peaks(*shape):
-        return (0.5 - 0.2 * (-torch.rand(shape, generator=generator).log()).log()).exp()
+        return (1.5 - 0.2 * (-torch.rand(shape, generator=generator).log()).log()).square()
 
     good = F.interpolate(peaks(1, 1, 60, 60), scale_factor=32)
     known = calibrate([OTHER], [scores.Scores(good, [[0.0, 1.0]])])

@@ -3,7 +3,7 @@
 from texgen.tasks.defects.calibration import Calibration
 from texgen.tasks.defects.inspector import MISMATCH, Inspection, Inspector
 from texgen.tasks.defects.regions import Defect, regions
-from texgen.tasks.defects.residuals import Residual, check_scores_places, residual
+from texgen.tasks.defects.residuals import check_scores_places, residual
 
 __all__ = [
     "MISMATCH",
@@ -11,7 +11,6 @@ __all__ = [
     "Defect",
     "Inspection",
     "Inspector",
-    "Residual",
     "check_scores_places",
     "regions",
     "residual",

@@ -14,14 +14,14 @@ from texgen.tasks.defects.scores import Scores
 
 _BLOCK = 32  # pixels a side; the peaks of two blocks are about independent
 _DIRECTIONS = 16
-_NOISE_SCALE, _PRIOR_BLOCKS = 0.15, 16
+_NOISE_SCALE, _PRIOR_BLOCKS = 0.12, 16
 _LEAST_LIKENESS = 0.68  # a weave at half or twice its size has about 0.3, and at 0.8 about 0.75
 _CLOSE_LIKENESS = 0.85
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The log of the highest score in a block of good texture follows a Gumbel distribution.
+    """The root of the highest score in a block of good texture follows a Gumbel distribution.
 
     `spectrum` is a coarse power spectrum of the texture, by which another one is told from it.
     """
@@ -35,7 +35,7 @@ class Calibration:
         """The score that a share `false_alarms` of good pictures of this area exceed somewhere."""
         rate = -math.log1p(-number("false_alarms", false_alarms, 1e-9, 0.999))
         blocks = max(1, pixels / _BLOCK**2)
-        return math.exp(self.location + self.scale * math.log(blocks / rate))
+        return max(0, self.location + self.scale * math.log(blocks / rate)) ** 2
 
     def likeness(self, x: Tensor) -> float:
         """From 0 to 1: how far the spectra of the texture and a flat `x` overlap, at any angle."""
@@ -60,7 +60,7 @@ def calibrate(pictures: Sequence[Tensor], results: Sequence[Scores]) -> Calibrat
     pairs = zip(scores, grids, strict=True)
     peaks = torch.cat([F.adaptive_max_pool2d(one, grid).flatten() for one, grid in pairs])
     shares = torch.linspace(0.1, 0.85, 16, device=peaks.device, dtype=peaks.dtype)
-    found, standard = peaks.clamp(min=1e-6).log().quantile(shares), -(-shares.log()).log()
+    found, standard = peaks.sqrt().quantile(shares), -(-shares.log()).log()
     fitted = torch.cov(torch.stack([found, standard]))[0, 1] / standard.var()
     # A few blocks may be alike by chance, so they lean on what noise would give.
     scale = (len(peaks) * float(fitted) + _PRIOR_BLOCKS * _NOISE_SCALE) / (

@@ -2,7 +2,6 @@
 
 import math
 from functools import singledispatch
-from typing import NamedTuple
 
 import torch
 import torch.nn.functional as F
@@ -18,52 +17,46 @@ _ANGLE = 0.7  # the noise that the pyramid's denoisers are told to expect
 _FINEST_LEVELS = 2
 
 
-class Residual(NamedTuple):
-    signed: Tensor  # (N, C, H, W)
-    squared: Tensor  # (N, 1, H, W)
-
-    @classmethod
-    def of(cls, signed: Tensor) -> "Residual":
-        return cls(signed, signed.square().mean(1, keepdim=True))
-
-
 @singledispatch
-def residual(model: Model, x: Tensor) -> Residual:
-    """For standardised `x` (N, C, H, W), in any unit. `residual.register` adds a kind of model."""
+def residual(model: Model, x: Tensor) -> Tensor:
+    """The squared residual (N, 1, H, W) of standardised `x` (N, C, H, W), in any unit.
+
+    `residual.register` adds a kind of model.
+    """
     raise NotImplementedError
 
 
 @residual.register
-def _(model: EnergyModel, x: Tensor) -> Residual:
+def _(model: EnergyModel, x: Tensor) -> Tensor:
     # For an RBM, this is the picture less its mean-field reconstruction, over the pixel variance.
-    return Residual.of(centre(model.input_gradient(_padded(x, model.rim)), *x.shape[2:]))
+    return _mean_square(centre(model.input_gradient(_padded(x, model.rim)), *x.shape[2:]))
 
 
 @residual.register
-def _(model: ProductOfT, x: Tensor) -> Residual:
+def _(model: ProductOfT, x: Tensor) -> Tensor:
     # A heavy-tailed expert lets go of an outlier. On a faint copy of the picture it holds on.
     return residual.dispatch(EnergyModel)(model, x / 20)
 
 
 @residual.register
-def _(model: TmPoT, x: Tensor) -> Residual:
+def _(model: TmPoT, x: Tensor) -> Tensor:
     return residual(model.tm, x)  # the mean units hold the pattern
 
 
 @residual.register
-def _(model: BlockModel, x: Tensor) -> Residual:
+def _(model: BlockModel, x: Tensor) -> Tensor:
     likeliest = model.denoise(_padded(x, model.rim), torch.Generator(x.device), temperature=0)
-    return Residual.of(x - centre(likeliest, *x.shape[2:]))
+    return _mean_square(x - centre(likeliest, *x.shape[2:]))
 
 
 @residual.register
-def _(model: MGRF, x: Tensor) -> Residual:
+def _(model: MGRF, x: Tensor) -> Tensor:
     chances = (-model.cliques.local_energies(model.pictures(x), model.theta)).softmax(3)
-    return Residual.of(x - (chances @ model.palette).movedim(3, 1))
+    return _mean_square(x - (chances @ model.palette).movedim(3, 1))
 
 
 @residual.register
-def _(model: Pyramid, x: Tensor) -> Residual:
+def _(model: Pyramid, x: Tensor) -> Tensor:
     height, width = x.shape[2:]
     count = min(_FINEST_LEVELS, model.top + 1)
     margin, step = model.levels[count - 1].rim << count, 2 << count
@@ -79,12 +72,16 @@ def _(model: Pyramid, x: Tensor) -> Residual:
         clean = math.cos(_ANGLE) * z - math.sin(_ANGLE) * velocity
         total += F.interpolate(fine - clean * level.scale, total.shape[2:], mode="bilinear")
         fine = coarse
-    return Residual.of(total[..., margin : margin + height, margin : margin + width])
+    return _mean_square(total[..., margin : margin + height, margin : margin + width])
 
 
 @residual.register
-def _(model: Patches, x: Tensor) -> Residual:
-    return Residual(x, model.distances(x))  # a distance has no sign
+def _(model: Patches, x: Tensor) -> Tensor:
+    return model.distances(x)
+
+
+def _mean_square(signed: Tensor) -> Tensor:
+    return signed.square().mean(1, keepdim=True)
 
 
 def _padded(x: Tensor, margin: int) -> Tensor:

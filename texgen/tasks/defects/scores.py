@@ -1,9 +1,9 @@
 """The map of defect scores.
 
-A model's residual is noisy, so it is averaged over windows of several sizes. A flaw in the pattern
-raises the residual's magnitude, and a spot or a stain shifts its mean. Each average is measured
-against its own spread over the picture, which makes them comparable, and the score is their root
-mean square. Averages are taken on cells of 2x2 pixels.
+A flaw in the pattern raises the model's residual, and a spot shifts the brightness. Both are noisy,
+so each is averaged over windows of several sizes. Each average is measured against its own spread
+over the picture, which makes them comparable, and the score is their root mean square. Averages are
+taken on cells of 2x2 pixels.
 """
 
 import math
@@ -16,7 +16,7 @@ from torch import Tensor
 from texgen.models import Model
 from texgen.runtime import reproducible
 from texgen.tasks.defects.lighting import Flat
-from texgen.tasks.defects.residuals import Residual, residual
+from texgen.tasks.defects.residuals import residual
 from texgen.tasks.defects.smoothing import (
     blur,
     coverage,
@@ -41,9 +41,8 @@ class Scores(NamedTuple):
 @reproducible()
 def score(model: Model, flat: Flat, good: list[list[float]] | None = None) -> Scores:
     """`good` holds the norms of good texture that the model has not seen."""
-    signed, squared = _residual_in_tiles(model, flat.x)
-    gain = _border_gain(squared, model.reach)
-    signed, misfit = pooled(signed.mul_(gain), 2), pooled(squared.mul_(gain.square_()), 2).sqrt_()
+    squared = _residual_in_tiles(model, flat.x)
+    misfit = pooled(squared.mul_(_border_gain(squared, model.reach).square_()), 2).sqrt_()
     total, norms = torch.zeros_like(misfit), []
     for index, window in enumerate(_PATTERN_WINDOWS):
         z, norm = _standard(misfit, window)
@@ -51,8 +50,9 @@ def score(model: Model, flat: Flat, good: list[list[float]] | None = None) -> Sc
             z, norm = _standard(misfit, window, good[index])
         total += z.clamp_(min=0).square_() / len(_PATTERN_WINDOWS)
         norms.append(norm)
+    cells = pooled(flat.x, 2)
     for window in _SPOT_WINDOWS:
-        total += _standard(signed, window)[0].square_().mean(1, keepdim=True) / len(_SPOT_WINDOWS)
+        total += _standard(cells, window)[0].square_().mean(1, keepdim=True) / len(_SPOT_WINDOWS)
     # Where the pattern is missing, a model has nothing to get wrong.
     size = pooled(flat.x.square().mean(1, keepdim=True), 2).sqrt_()
     total += (-_standard(size, _BLANK_WINDOW)[0] - 2).clamp_(min=0).square_()
@@ -63,17 +63,16 @@ def score(model: Model, flat: Flat, good: list[list[float]] | None = None) -> Sc
     return Scores(enlarged(total.sqrt_(), 2, flat.x.shape[2:]), norms)
 
 
-def _residual_in_tiles(model: Model, x: Tensor) -> Residual:
+def _residual_in_tiles(model: Model, x: Tensor) -> Tensor:
     """The model's hidden units are held for one tile at a time."""
     step = math.lcm(getattr(model, "stride", 1), 8)  # so that every tile meets the same grid
     side, margin = (-(-length // step) * step for length in (_TILE, min(2 * model.reach, 96)))
-    whole = Residual(torch.empty_like(x), torch.empty_like(x[:, :1]))
+    whole = torch.empty_like(x[:, :1])
     for top, left in product(*(range(0, length, side) for length in x.shape[2:])):
         down, across = min(top, margin), min(left, margin)
         tile = x[..., top - down : top + side + margin, left - across : left + side + margin]
-        for target, part in zip(whole, residual(model, tile), strict=True):
-            inner = part[..., down : down + side, across : across + side]
-            target[..., top : top + side, left : left + side] = inner
+        inner = residual(model, tile)[..., down : down + side, across : across + side]
+        whole[..., top : top + side, left : left + side] = inner
     return whole
 
 
