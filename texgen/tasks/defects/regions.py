@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 _EXTENT = 0.7  # a defect reaches as far as its scores stay above this share of the threshold
-_SKIRT = 0.15  # or of its own peak, if that is more: the blur spreads a strong defect widely
+_SKIRT, _HIGHEST_EDGE = 0.4, 1.25  # the blur spreads a strong one, so its edge lies higher
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def regions(scores: Tensor, threshold: float) -> tuple[list[Defect], Tensor]:
     for number, box in enumerate(ndimage.find_objects(labels), 1):
         own = np.where(labels[box] == number, values[box], 0)
         if (peak := float(own.max())) > threshold:
-            part = own > min(_SKIRT * peak, 2 * threshold)
+            part = own > min(_SKIRT * peak, _HIGHEST_EDGE * threshold)
             mask[box] |= part
             rows, columns = ndimage.find_objects(part.astype(np.uint8))[0]
             corner = box[1].start + columns.start, box[0].start + rows.start
