@@ -15,6 +15,8 @@ from texgen.imaging.holes import depth_of, pieces
 from texgen.imaging.planes import from_tensor, interpolated
 from texgen.imaging.regularity import regular_part
 from texgen.models import Patches
+from texgen.models.copying.patches.guide import Guide
+from texgen.models.copying.patches.library import Library
 
 PEBBLES = find_texture("pebbles")[:, :128, :128]
 
@@ -85,6 +87,12 @@ def test_the_regular_part_is_the_lattice_and_noise_has_none():
     regular, share = regular_part(np.where(known[..., None], wave + noise, 0), known)
     assert np.abs(regular - wave)[~known].mean() < 0.25 and 0.25 < share < 0.45
     assert regular_part(noise, known)[1] < 0.04
+
+
+def test_lines_in_perspective_guide_no_sample():
+    for photo, continues in (grid(170, 200), True), (find_texture("brick"), False):
+        guide = Guide(Library(from_tensor(photo), np.ones(photo.shape[1:], bool)))
+        assert guide.share > 0.2 and guide.continues == continues
 
 
 def test_a_sample_tiles_and_has_the_examples_colours():

@@ -97,14 +97,19 @@ class Repeat:
     corner: Vectors  # (2,): y and x
     sides: Vectors  # (2, 2): the one that runs down, and the one that runs across
     likeness: Pixels  # of the repeated pattern with its shifts, in steps along the two sides
+    recurrence: float  # the picture's best correlation with a long shift of itself
 
     @classmethod
-    def of(cls, regular: Pixels) -> Self:
-        """The whole picture, unless its lattice is out of step with its edges."""
+    def of(cls, regular: Pixels, pixels: Pixels, wraps: Sequence[bool]) -> Self:
+        """From the `regular` part of `pixels`, which tile along the axes that are in `wraps`."""
         strongest = np.linalg.eigh(np.einsum("hwc,hwd->cd", regular, regular))[1][:, -1]
         plane = np.einsum("hwc,c->hw", regular, strongest)
         size, match = np.array(plane.shape), _autocorrelation(plane)
-        down, across = _period(match), _period(match.T)
+        # The regular part is periodic by construction, so the picture must confirm a shift.
+        real = np.einsum("hwc,c->hw", pixels, strongest)
+        real = _autocorrelation(real - ndimage.uniform_filter(real, max(3, min(size) // 16)))
+        down, below = _period(match, real, wraps[0])
+        across, beside = _period(match.T, real.T, wraps[1])
         sides = np.diag(size).astype(float)
         if down is not None:
             sides[0], sides[1, 1] = down, size[1] - abs(down[1])
@@ -117,7 +122,7 @@ class Repeat:
         y, x = (corner[d] + u[:, None] * sides[0, d] + v * sides[1, d] for d in (0, 1))
         cell = _read(plane[..., None], y, x)[..., 0]
         likeness = fft.irfft2(np.abs(fft.rfft2(cell)) ** 2, cell.shape)
-        return cls(corner, sides, likeness / max(likeness[0, 0], 1e-20))
+        return cls(corner, sides, likeness / max(likeness[0, 0], 1e-20), max(below, beside))
 
     def closed(self, size: Vectors) -> Vectors:
         """(2, 2): shifts near (H, 0) and (0, W) under which the pattern recurs.
@@ -179,11 +184,15 @@ def _autocorrelation(plane: Pixels) -> Pixels:
     return fft.irfft2(np.abs(own) ** 2, size) / np.sqrt(energy * opposite)
 
 
-def _period(match: Pixels) -> Vectors | None:
-    """A long shift downwards under which the pattern recurs; None if its whole height will do."""
+def _period(match: Pixels, real: Pixels, wraps: bool) -> tuple[Vectors | None, float]:
+    """The long shift downwards under which the pattern recurs best, and its correlation.
+
+    The shift is None if the picture's whole height will do as well.
+    """
     height, width = (side // 2 for side in match.shape)
     y, x = np.arange(height * 2 // 5, height * 3 // 4), np.arange(-(width // 5), width // 5 + 1)
-    scores = match[y[:, None], x] - 0.5 * np.abs(x) / width
+    scores = (match + 2 * real)[y[:, None], x] - 0.5 * np.abs(x) / width
     row, column = np.unravel_index(scores.argmax(), scores.shape)
     best, rest = match[y[row], x[column]], match[height - y[row], -x[column]]
-    return np.array([y[row], x[column]], float) if best > 0.5 and rest < 0.7 * best else None
+    better = (best > 0.5 and rest < 0.7 * best) or (best > 0.65 and not wraps)
+    return np.array([y[row], x[column]], float) if better else None, float(best)

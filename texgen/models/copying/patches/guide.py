@@ -17,6 +17,7 @@ from texgen.models.copying.patches.library import Library, Scale
 
 _MOST_PIXELS = 600**2  # of the finest scale that has a guide
 _LEAST_SHARE = 0.04  # of the variance, below which the regular part is chance
+_RECURS = 0.45
 _BLUR = 0.7  # pixels. A sharp guide would allow only shifts by whole coarse pixels.
 
 
@@ -42,7 +43,13 @@ class Guide:
 
     @cached_property
     def repeat(self) -> Repeat:
-        return Repeat.of(self._regular)
+        features = self.library.scale(self.finest).features
+        return Repeat.of(self._regular, features, self.library.wraps)
+
+    @property
+    def continues(self) -> bool:
+        """Whether the lines can be carried beyond the example. Those in perspective cannot."""
+        return self.share > 0 and (all(self.library.wraps) or self.repeat.recurrence > _RECURS)
 
     def by_depth(self, top: int, strength: float, other: Pixels | None = None) -> dict[int, Lines]:
         """The weighted guide up to depth `top`, for the example and an `other` regular part."""

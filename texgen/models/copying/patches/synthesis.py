@@ -26,7 +26,7 @@ def span_of(guide: Guide) -> float:
         some_known(scale.features, scale.known)[:, :COLOURS].var(0).sum()
         for scale in (library.scale(depth), library.scale(depth + 2))
     )
-    if coarse > _BOLD * fine and not guide.share:
+    if not guide.continues and (guide.share or coarse > _BOLD * fine):  # shapes with no guide
         return _BOLD_SPAN * side
     return (_FINE_SPAN if coarse < _FINE * fine else USUAL_SPAN) * side
 
@@ -37,7 +37,7 @@ def synthesize(
     """(*size, C) like the example of `guide.library`; on a torus if `periodic`."""
     library = guide.library
     top = recipe.coarsest(library, span_of(guide))
-    guides = guide.by_depth(top.depth, recipe.guide)
+    guides = guide.by_depth(top.depth, recipe.guide) if guide.continues else {}
     start = random.integers(max(library.known.shape), size=2).astype(float)
     closed = guide.repeat.closed(np.array(size) / 2**guide.finest) if guides and periodic else None
     canvas = None
