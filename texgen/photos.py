@@ -28,7 +28,6 @@ from texgen.runtime import seeded
 Settings = Mapping[str, Any] | None
 
 _NEAR = 32  # pixels: holes this close are filled together, and each sees at least this far
-_VIEW = 2.0  # around a hole, in spans of the patches that lay it out
 _EVENED = 0.4  # the share of the local mean colour that is set aside while a hole is filled
 _BAND, _WIDE_BAND = 1 / 13, 1 / 9  # of a side, along each edge
 
@@ -81,7 +80,8 @@ def mend(
     parts = [Piece(0, 0, hole, depth_of(hole))] if torus else list(pieces(hole, _NEAR, tileable))
     with progress.bar("mending", len(parts)) as bar:
         for piece in parts:
-            margin = 0 if torus else max(_NEAR, round(_VIEW * filling.span_for(piece.depth)))
+            span = filling.span_for(piece.depth)  # two spans around a hole, or less for a large one
+            margin = 0 if torus else max(_NEAR, round(min(2 * span, 1.4 * span + 64)))
             region, mine = piece.window(margin, hole.shape, tileable)
             while not torus and 4 * (~hidden[region]).sum() < mine.numel() < hole.numel():
                 margin *= 2  # too little is in view to copy from
@@ -133,7 +133,8 @@ def _hidden(pixels: Tensor, *masks: Tensor | None) -> Tensor:
         hidden |= mask.cpu()
     if hidden.all():
         raise TexgenError("The whole picture is hole or transparent. Leave some texture to copy.")
-    low, high = pixels.detach().aminmax()
+    values = from_tensor(pixels)
+    low, high = values.min(), values.max()
     if not (low >= -0.01 and high <= 1.01):  # only then is it worth looking which pixels those are
         seen = pixels.detach().cpu()[:, ~hidden]
         if not (seen.min() >= -0.01 and seen.max() <= 1.01):

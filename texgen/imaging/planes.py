@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from torch import Tensor
 
+from texgen.imaging.holes import surroundings
+
 Pixels = NDArray[np.floating]  # always 32 bits, which a type checker cannot follow
 Mask = NDArray[np.bool_]
 
@@ -58,8 +60,11 @@ def interpolated(x: Pixels, known: Mask, periodic: bool = False) -> Pixels:
     """`x` where it is `known` (H, W), and elsewhere a smooth surface through those pixels."""
     if known.all():
         return x
-    weight = known[..., None].astype(np.float32)
-    return _push_pull(np.where(known[..., None], x, 0), weight, periodic)
+    # The pixels next to a hole decide its surface, so the rest need not be looked at.
+    box = surroundings(torch.from_numpy(~known), max(known.shape) if periodic else 8)
+    out, seen = np.array(x, order="C"), known[box][..., None]
+    out[box] = _push_pull(np.where(seen, x[box], 0), seen.astype(np.float32), periodic)
+    return out
 
 
 def _push_pull(sums: Pixels, weight: Pixels, periodic: bool) -> Pixels:
