@@ -13,6 +13,8 @@ from texgen.models.copying.patches.library import Coarsest, Library, Scale, some
 
 _SPAN = 1.8  # of a patch at the coarsest scale, in depths of the hole
 _NOISE, _TRIES = 12, 64
+_DRAFTS = 4
+_ORDER = 0.6  # a fill must settle on what lies around it, as the cells of a lattice must
 _TRUST = 0.2  # in a pixel that was made, beside one that is known
 _LARGE = 32  # a span. A smaller hole has no room for a line to stray, or for a typical mix.
 _RING = 9  # coarsest pixels around the hole, whose histograms the fill takes on
@@ -58,26 +60,37 @@ def fill(
         if uneven > _SCENE and not periodic:  # smaller patches can come from closer by
             typical, pull, top = None, _SCENE_PULL, recipe.coarsest(library, top.span / 2)
     guides = _guides(library, guide, top, recipe.guide, out, known)
-    canvas = None
-    for level in range(top.depth, -1, -1):
-        scale, (y, x) = scales[level], (rows.start >> level, columns.start >> level)
-        kinds = np.where(scale.known, KNOWN, np.where(holes[level], FREE, ABSENT))
-        if lines := guides.get(level):
-            part = lines.canvas[y : y + kinds.shape[0], x : x + kinds.shape[1]]
-            lines = lines._replace(canvas=np.ascontiguousarray(part))
-        home = None if guide or periodic else Home(y, x, 2 * top.span >> level, pull=pull)
-        source = library.source(level, top.side_at(level))
-        axes = axes_for(kinds.shape, level, top, periodic)
-        coarse, canvas = canvas, Canvas(source, kinds, axes, random, lines, home)
-        canvas.restrict(holes[level])
-        if coarse is None:
-            features = np.ascontiguousarray(interpolated(scale.features, scale.known, periodic))
-            steps = max(1, recipe.steps * min(top.depth + 1, 4) ** 2 // 16)  # specks need few
-            lay_out(canvas, features, _NOISE, steps, _TRIES, _TRUST, typical)
-        else:
-            canvas.inherit(coarse)
-            refine(canvas, scale.features, 2, _TRUST)
-    assert canvas is not None
+
+    def descend(canvas: Canvas | None, first: int, last: int) -> Canvas:
+        """Carry `canvas`, or else noise, through the scales from depth `first` to `last`."""
+        for level in range(first, last - 1, -1):
+            scale, (y, x) = scales[level], (rows.start >> level, columns.start >> level)
+            kinds = np.where(scale.known, KNOWN, np.where(holes[level], FREE, ABSENT))
+            if lines := guides.get(level):
+                part = lines.canvas[y : y + kinds.shape[0], x : x + kinds.shape[1]]
+                lines = lines._replace(canvas=np.ascontiguousarray(part))
+            home = None if guide or periodic else Home(y, x, 2 * top.span >> level, pull=pull)
+            source = library.source(level, top.side_at(level))
+            axes = axes_for(kinds.shape, level, top, periodic)
+            coarse, canvas = canvas, Canvas(source, kinds, axes, random, lines, home)
+            canvas.restrict(holes[level])
+            if coarse is None:
+                features = interpolated(scale.features, scale.known, periodic).copy()
+                steps = max(1, recipe.steps * min(top.depth + 1, 4) ** 2 // 16)  # specks need few
+                lay_out(canvas, features, _NOISE, steps, _TRIES, _TRUST, typical, _ORDER)
+            else:
+                canvas.inherit(coarse)
+                refine(canvas, scale.features, 2, _TRUST)
+        assert canvas is not None
+        return canvas
+
+    # A layout is cheap, and now and then comes out unlike its surroundings. So a few are drafted.
+    judged = max(0, top.depth - 2)
+    count = _DRAFTS if top.span >= _LARGE and judged and not periodic else 1
+    drafts = [descend(None, top.depth, judged) for _ in range(count)]
+    if count > 1:
+        drafts.sort(key=lambda draft: _strangeness(draft, scales[judged], holes[judged]))
+    canvas = descend(drafts[0], judged - 1, 0)
     made = canvas.render(library.pixels, top.join, periodic, given)
     # What the matches miss of the pixels along the hole's edge is spread smoothly inwards.
     edge = seen & ndimage.maximum_filter(hole, 3, mode="wrap" if periodic else "constant")
@@ -97,6 +110,18 @@ def _around(scale: Scale, hole: Mask) -> tuple[Pixels | None, float]:
     )
     pixels, slow = (some_known(x, ring) for x in (scale.features, sums / np.maximum(mass, 1e-6)))
     return pixels, float(slow.var(0).sum() / (pixels.var(0).sum() + 1e-12))
+
+
+def _strangeness(draft: Canvas, scale: Scale, hole: Mask) -> float:
+    """How far the histograms of a draft's detail and of its colours are from those around it."""
+    ring = ndimage.maximum_filter(hole, 8 * _RING + 1) & scale.known
+    features, shares, total = scale.features.copy(), np.linspace(0.03, 0.97, 16), 0.0
+    draft.blend(features)
+    smooth = ndimage.uniform_filter(features, (3, 3, 0))
+    for band in (features - smooth, smooth):
+        inside, around = (np.quantile(some_known(band, at), shares, 0) for at in (hole, ring))
+        total += float(np.abs(inside - around).sum() / (around.std(0).sum() + 1e-9))
+    return total
 
 
 def _guides(
