@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 import torch
@@ -14,6 +15,7 @@ from torch.testing import assert_close
 import texgen
 from texgen import progress
 from texgen.models import CGRBM, Tm, TssRBM
+from texgen.runs.callbacks import ProgressBar
 from texgen.runtime import reproducible, seeded
 from texgen.samplers import HMC, Gibbs, State
 
@@ -117,6 +119,15 @@ def test_compiling_is_kept_out_of_the_estimate(monkeypatch):
         with progress.compiling("Compiling."):
             monkeypatch.setattr(time, "time", lambda: now + 100)
         assert bar.start_t - started == pytest.approx(100, abs=5)
+
+
+def test_the_first_update_is_kept_out_of_the_estimate(monkeypatch):
+    loop, now = Mock(learner=Mock(step=0, steps=10)), time.time()
+    shown = ProgressBar(loop)
+    monkeypatch.setattr(time, "time", lambda: now + 100)
+    shown.on_step(loop)
+    assert (shown.bar.n, shown.bar.initial, shown.bar.start_t) == (1, 1, now + 100)
+    shown.close()
 
 
 def precisions():

@@ -1,5 +1,6 @@
 """What a user sees of a run: the progress bar and TensorBoard."""
 
+import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ _SHOWN = 6
 
 class ProgressBar(Callback):
     def __init__(self, trainer: TrainingLoop) -> None:
-        learner = trainer.learner
+        learner, self.started = trainer.learner, False
         # No smoothing, so that the time left includes the validations.
         self.bar = progress.open_bar(
             desc="training",
@@ -33,6 +34,10 @@ class ProgressBar(Callback):
         )
 
     def on_step(self, trainer: TrainingLoop) -> None:
+        if (
+            not self.started
+        ):  # the first update also loads the kernels, so the clock starts after it
+            self.started, self.bar.initial, self.bar.start_t = True, self.bar.n + 1, time.time()
         self.bar.update()
 
     def on_validation(self, trainer: TrainingLoop, results: dict[str, Evaluation]) -> None:
