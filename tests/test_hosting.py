@@ -85,7 +85,7 @@ def test_kernels_run_with_no_writable_cache_and_numba_waits_until_then(installed
     blocked = installed / "texgen/kernels/cpu/__pycache__"
     shutil.rmtree(blocked, ignore_errors=True)
     blocked.touch()  # a file, where each of Numba's folders would be
-    code = "assert 'numba' not in sys.modules\nassert noise(0) != noise(1)"
+    code = "import texgen.models\nassert 'numba' not in sys.modules\nassert noise(0) != noise(1)"
     folders = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(blocked))
     assert python(NOISE + code, root=installed, **folders).stderr.count("NUMBA_CACHE_DIR") == 1
 
