@@ -4,9 +4,11 @@ It scores on the training half, because it decides a default. Use an idle machin
 """
 
 import time
+from functools import partial
 from typing import Any
 
 from experiments import harness
+from experiments.harness import Record
 from experiments.rows import RUNS
 from texgen import TextureModel
 from texgen.data.example import load_example
@@ -23,22 +25,21 @@ def _trial(model: TextureModel, settings: dict[str, Any]) -> dict[str, float]:
     return {"seconds": seconds} | {name: score["mean"] for name, score in scores.items()}
 
 
+def _compare(name: str) -> Record:
+    model = next(run for run in RUNS[name] if run.texture == "D21").model()
+    # Growth costs a sweep for each pixel, whatever the sweep costs, so both do without.
+    probe = {"name": "hmc", "grow": False, "burn_in": 4, "steps": 4}
+    _trial(model, probe | {"burn_in": 1, "steps": 1})
+    gibbs = _trial(model, {"grow": False})
+    sweeps = max(1, round(4 * gibbs["seconds"] / _trial(model, probe)["seconds"]))
+    temperature = model.config["sampler"]["temperature"]
+    hmc = _trial(model, probe | {"burn_in": sweeps, "steps": sweeps, "temperature": temperature})
+    return {"gibbs": gibbs, "hmc": hmc}
+
+
 def main() -> None:
-    if not harness.is_due("samplers", __doc__):
-        return
-    for name in ("tmpot", "tpot", "foe"):
-        model = next(run for run in RUNS[name] if run.texture == "D21").model()
-        # Growth costs a sweep for each pixel, whatever the sweep costs, so both do without.
-        probe = {"name": "hmc", "grow": False, "burn_in": 4, "steps": 4}
-        _trial(model, probe | {"burn_in": 1, "steps": 1})
-        gibbs, saved = _trial(model, {"grow": False}), model.config["sampler"]
-        share = gibbs["seconds"] / _trial(model, probe)["seconds"]
-        sweeps = max(1, round(4 * share))
-        hmc = _trial(
-            model, probe | {"burn_in": sweeps, "steps": sweeps, "temperature": saved["temperature"]}
-        )
-        harness.store("samplers", {name: {"gibbs": gibbs, "hmc": hmc}})
-        print(name, gibbs, hmc, sep="\n  ")
+    cases = {name: partial(_compare, name) for name in ("tmpot", "tpot", "foe")}
+    harness.measure("samplers", cases, harness.forced(__doc__))
 
 
 if __name__ == "__main__":

@@ -19,5 +19,5 @@ trainer:
   held_out: 0.5
   piece_size: 180  # two adjacent squares: one to learn from, and one to validate on
   refit: false
-  batch_size: 3
+  runs_per_round: 3
   patch_size: 110

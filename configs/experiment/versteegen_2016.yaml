@@ -12,5 +12,5 @@ trainer:
   selectors: [gld, sparse_filters]
   rounds: 8
   criterion: l1
-  steps: 200
+  sweeps_per_run: 200
   filter_lr: 0.1  # not stated

@@ -3,7 +3,7 @@ defaults:
   - override /metrics: tiled
 
 dataset:
-  denoise: 0.05
+  denoise: 0.07
 
 model:
   name: tpot
@@ -19,7 +19,7 @@ model:
 
 sampler:
   burn_in: 4
-  steps: 4
+  steps: 3
   temperature: 1
   anneal_from: null
   grow: false
