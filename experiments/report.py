@@ -1,15 +1,23 @@
-"""Write docs/results.md from the text in experiments/page and the stored results."""
+"""Write docs/results.md and the README's figures, from experiments/page and the stored results."""
 
 from pathlib import Path
 from string import Template
 
-from experiments import harness, report_benchmark, report_photos, report_speed
+from experiments import (
+    harness,
+    report_benchmark,
+    report_defects,
+    report_photos,
+    report_readme,
+    report_speed,
+)
 from texgen.io.files import write_text
 
 _NOTICE = "<!-- Written by `python -m experiments.report`. Edit experiments/page instead. -->\n"
 _SECTIONS = {
     "benchmark": report_benchmark.parts,
     "photos": report_photos.parts,
+    "defects": report_defects.parts,
     "speed": report_speed.parts,
     "reproduce": dict,
 }
@@ -26,3 +34,4 @@ def page() -> str:
 
 if __name__ == "__main__":
     write_text(harness.DOCS / "results.md", page())
+    write_text(report_readme.PATH, report_readme.updated())

@@ -3,13 +3,14 @@ from dataclasses import replace
 
 from conftest import QUICK_SAMPLER, TINY
 
-from experiments import harness, report
+from experiments import harness, report, report_readme
 from experiments.harness import Run
 from experiments.lettering import letters
 
 
 def test_the_results_page_is_what_the_stored_results_give():
     assert (harness.DOCS / "results.md").read_text() == report.page()
+    assert report_readme.PATH.read_text() == report_readme.updated()
 
 
 def test_a_run_is_done_once_for_its_overrides(tmp_path, monkeypatch, capsys):
