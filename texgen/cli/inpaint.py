@@ -68,7 +68,7 @@ def _hole(config: Config, material: "Material", mask: Path | None) -> "Tensor":
 
     main, tileable = material.main, config["tileable"]
     if tileable and mask is None and not config["invert_mask"]:
-        band = photos.edge_band(material.stack())
+        band = photos.edge_band(material.stack(), main.transparent())
         return band if main.alpha is None else band | find_hole(main, None, False)
     hole = find_hole(main, mask, config["invert_mask"])
     if tileable and not ((hole[0] | hole[-1]).all() and (hole[:, 0] | hole[:, -1]).all()):
