@@ -48,8 +48,8 @@ def _mend_file(
     if hole.any():
         filled = material.split(_filled(config, source, material, hole))
         results = [
-            replace(result, pixels=new.where(hole, result.pixels))
-            for result, new in zip(results, filled, strict=True)
+            replace(result, pixels=new.where(hole, result.pixels) if one.is_normal else new)
+            for one, result, new in zip(material.maps, results, filled, strict=True)
         ]
         share = int(hole.sum()) / hole.numel()
         print(f"Filled {share:.{1 if share >= 0.001 else 3}%} of the picture.")

@@ -1,10 +1,12 @@
 """Starting Hydra for a command, and ending with a message in place of a traceback."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import hydra
@@ -61,13 +63,25 @@ def launch(
                     made.rmdir()  # Hydra makes it even for a run that is refused or resumed
 
     try:
-        with config_errors(), reading_any_yaml():
+        with config_errors(), reading_any_yaml(), _collecting_seldom():
             app()
     except (TexgenError, OSError) as error:
         sys.exit(f"error: {error}")
     except KeyboardInterrupt as stop:
         print(f"\nStopped. {stop}", file=sys.stderr)
         sys.exit(128 + getattr(stop, "signal", 2))
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Importing torch makes millions of objects, and searching them for cycles takes a second."""
+    before = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # and another as Python exits
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def say(note: str) -> None:
