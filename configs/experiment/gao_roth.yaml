@@ -19,16 +19,17 @@ sampler:
   anneal_from: null
   grow: false
   steps: 100
-  burn_in: 300  # not stated
+  burn_in: 300  # ours: the paper does not state it
 trainer:
   batch_size: 40
   patch_size: 76
-  inner: false
-  restart_every: null
   select: null
   optimizer: sgd
   momentum: 0
-  # The paper states none of these.
-  steps: 1500
+  # The paper states none of these, so they are ours.
+  steps: 1000
   lr: 0.5
-  validations: 3
+  inner: true
+  restart_every: 4  # without restarts, samples from noise fall into spurious stripes
+  restart_sweeps: 60
+  validations: 1
