@@ -132,7 +132,7 @@ def test_float64_stays_off_the_device(name):
         trained.inpaint(COLOUR[None, :, :48, :48], torch.eye(48) > 0)
         all_metrics(*torch.rand(2, 1, 1, 20, 20))
     found = {name.partition(".")[0] for name in mode.culprits} - {"_k_means"}  # it is on the CPU
-    assert found - {"fill"} == {"in_double"}  # `chains.fill` still sends its schedule
+    assert found == {"in_double"}
 
 
 def test_a_run_saved_on_a_gpu_resumes_on_the_cpu(command, monkeypatch):

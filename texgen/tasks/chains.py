@@ -99,7 +99,7 @@ def fill(
     depth = ndimage.distance_transform_edt(free.cpu().numpy()) * sampler.schedule.grow
     opens_at = np.ceil((depth - 2 * model.reach).clip(0) / _PIXELS_PER_SWEEP)
     last = int(opens_at.max())
-    opens = torch.from_numpy(opens_at).to(x.device)
+    opens = torch.from_numpy(opens_at).float().to(x.device)
     for step in range(1, max(sampler.schedule.steps, last + sampler.schedule.steps // 2) + 1):
         moving = free & (opens <= step) if step < last else free
         state, _ = sampler.step(model, state, generator, sampler.temperature, moving)
