@@ -42,8 +42,7 @@ def test_a_new_boltzmann_machine_is_ready_to_learn(name, generator):
     for key, parameter in rbm.named_parameters():
         assert parameter.grad.isfinite().all(), key
         if key.endswith("weight"):
-            assert not torch.equal(parameter[0], parameter[1]), key
-    assert next(rbm.parameters()).grad.any()
+            assert not torch.equal(parameter[0], parameter[1]) and parameter.grad.any(), key
     if isinstance(rbm, EnergyModel):
         rbm.constrain()
         assert HMC(leapfrog_steps=2).run(rbm, state, generator, 2).x.isfinite().all()

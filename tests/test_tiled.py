@@ -11,7 +11,8 @@ from torch.testing import assert_close
 from texgen.data.textures import weave
 from texgen.imaging.analysis import whitening
 from texgen.imaging.patches import random_patches
-from texgen.layers import BatchedTiledSharing, CompiledTiledSharing, TiledSharing
+from texgen.kernels import CompiledTiledSharing
+from texgen.layers import BatchedTiledSharing, TiledSharing
 from texgen.models.boltzmann.multi_tm import MultiTm
 from texgen.models.boltzmann.pot import FoE, TPoT
 from texgen.models.boltzmann.student_t import Hidden

@@ -4,7 +4,7 @@ dataset:
 
 model:
   name: cgrbm
-  filters: 16
+  filters: 16        # maps of hidden units
   filter_size: auto  # auto: from the period of the example
   gamma: 0.03        # the variance of a pixel given the hidden units
   bias_ratio: 0.9    # each bias is minus this times its filter's norm

@@ -15,6 +15,7 @@ criterion: js        # js (Jensen-Shannon divergence) or l1
 locality: 3          # a candidate's error is divided by this plus its span; null: it is not
 stop: count          # or validation: revert to the round that scored best on held-out pixels
 held_out: 0.33       # the share of columns, on the right, that validation keeps for itself
+piece_size: null     # learn from a square of this side, and validate on the next; null: all
 patience: 4          # rounds with no better validation score that end a selector
 sweeps_per_run: 100  # of controllable simulated annealing
 runs_per_round: 1

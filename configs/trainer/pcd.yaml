@@ -1,6 +1,6 @@
 # Persistent contrastive divergence.
 rule: pcd
-steps: 4000
+steps: 4000             # updates of the weights
 batch_size: 2           # patches, and chains
 patch_size: auto        # auto: the filter size + 63; never more than the picture allows
 sweeps: 1               # of the sampler, for each update: the k of CD-k
@@ -9,7 +9,7 @@ restart_every: 50       # updates between restarts of one chain from noise; null
 restart_sweeps: 120     # the burn-in of a restarted chain
 chain_noise: 1          # the deviation of the noise at which chains first start
 optimizer: adam         # adam or sgd
-lr: 0.005
+lr: 0.005               # the learning rate
 lr_factors: null        # on lr, by parameter, as in {bias: 10}
 l1: 0                   # decay on the filters
 momentum: 0.9

@@ -46,9 +46,9 @@ def describe(command: str, arguments: list[str]) -> str:
         ]
         lines.append(f"\nSettings of model={model}. Put model=NAME before --help for another's:")
         lines += [line for name in (*family, f"model/{model}") for line in _explained(name)]
-        lines.append("\nCommon settings of the groups. A model may change their defaults:")
+        lines.append("\nCommon settings, whose defaults depend on the model:")
         for name, keys in _COMMON.items():
-            lines += _explained(name, f"{name.partition('/')[0]}.", keys)
+            lines += _explained(name, f"{name.partition('/')[0]}.", keys, defaults=False)
     elif "sampler" in groups:
         lines.append("\nFor a model that runs a Markov chain. The defaults are the checkpoint's:")
         keys = (*_COMMON["sampler/gibbs"], "average")

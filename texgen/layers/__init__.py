@@ -1,5 +1,7 @@
 """Weight sharing in plain torch: how a bank of filters connects pixels to hidden units."""
 
+from typing import TYPE_CHECKING
+
 from texgen import compat
 from texgen.layers.full import FullSharing
 from texgen.layers.sharing import Sharing
@@ -14,4 +16,6 @@ __all__ = [
     "TiledSharing",
     "WholeTiles",
 ]
-__getattr__ = compat.forward(__name__)
+
+if not TYPE_CHECKING:
+    __getattr__ = compat.forward(__name__)

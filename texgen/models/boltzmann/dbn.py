@@ -49,14 +49,14 @@ class DeepBelief(BlockModel):
             layer.randomise(generator)
 
     def forward(self, x: Tensor) -> Tensor:
-        """(N,): the sum of the layers' free energies, each of the likeliest states below it.
+        """(N,): the sum of the layers' free energies, each of a draw from the layer below.
 
         The network's own free energy is intractable. Contrasting this sum between data and
-        samples trains every layer at once, each as an RBM.
+        samples trains every layer at once, each as an RBM. The draws have a fixed seed.
         """
-        total = self.stack[0](x)
+        total, generator = self.stack[0](x), torch.Generator(x.device).manual_seed(0)
         for below, layer in pairwise(self.stack):
-            x = below.sample_hidden(x, None, temperature=0).to(x.dtype)
+            x = below.sample_hidden(x, generator).to(x.dtype)
             total = total + layer(x)
         return total
 

@@ -1,7 +1,8 @@
 """The product of Student-t experts, tiled (TPoT) and fully convolutional (FoE)."""
 
 from texgen.errors import integer
-from texgen.layers import WholeTiles, full_sharing, tiled_sharing
+from texgen.kernels import full_sharing, tiled_sharing
+from texgen.layers import WholeTiles
 from texgen.models.boltzmann.student_t import ProductOfT
 
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from texgen.errors import integer, positive
-from texgen.layers import full_sharing
+from texgen.kernels import full_sharing
 from texgen.models.base import EnergyModel
 from texgen.runtime import noise_like
 
