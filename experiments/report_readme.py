@@ -33,7 +33,8 @@ def _photos(method: str, key: str) -> float:
 
 def _figures() -> str:
     update, seconds = stored("speed")["cGRBM, paper"]["update"], stored("processes")["1"]["seconds"]
-    ours, baseline = (fmean(report_defects.means(m, "auroc")) for m in ("cgrbm", "gaussian"))
+    methods = "cgrbm", "gaussian", "no_model"
+    ours, baseline, bare = (fmean(report_defects.means(method, "auroc")) for method in methods)
     fills = [_photos(method, "fill") for method in ("patches", "gmic", "resynthesizer")]
     samples, copied = (
         [_photos(m, key) for m in ("patches", "gmic")] for key in ("sample", "copied")
@@ -51,7 +52,8 @@ TSS scores synthesis and MSSIM scores inpainting, and higher is better.
   Our samples are at {samples[0]:.3f}, with {copied[0]:.0%} of their area copied whole.
   G'MIC's are at {samples[1]:.3f}, with {copied[1]:.0%} copied.
 - **Defects.** On three real fabrics, the cGRBM's pixel AUROC is {ours:.3f}, against
-  {baseline:.3f} for a Gaussian model of patches.
+  {baseline:.3f} for a Gaussian model of patches. Their defects are mostly plain spots, on
+  which our scoring reaches {bare:.3f} even with no model.
 
 [Results](docs/results.md) has every model, the methods and the misses.
 """
