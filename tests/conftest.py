@@ -13,6 +13,7 @@ from texgen.runs.config import as_overrides, compose, options
 
 # Enough to run every part of training, and no more.
 TINY = {
+    "dataset.denoise": 0,
     "trainer.steps": 6,
     "trainer.batch_size": 2,
     "trainer.validations": 1,
@@ -66,7 +67,7 @@ def tiny(choices):
         wanted |= {"model.upper_filters": 8, "model.filters": 4}
     known = {
         f"{group}.{key}"
-        for group in ("model", "trainer", "sampler", "metrics")
+        for group in ("dataset", "model", "trainer", "sampler", "metrics")
         for key in config[group]
     }
     return (
@@ -83,10 +84,15 @@ def refusal(command, *arguments):
     return stop.value.code
 
 
-@pytest.fixture(scope="session", params=options("model"))
+@cache
+def barely_trained(name):
+    return texgen.fit(COLOUR, device="cpu", overrides=tiny({"model": name}))
+
+
+@pytest.fixture(params=options("model"))
 def model(request):
-    """Each model in turn, barely trained on a colour picture."""
-    return texgen.fit(COLOUR, device="cpu", overrides=tiny({"model": request.param}))
+    """Each model in turn, barely trained on a colour picture. All tests share it."""
+    return barely_trained(request.param)
 
 
 @pytest.fixture(autouse=True)

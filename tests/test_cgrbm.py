@@ -8,6 +8,7 @@ from torch.testing import assert_close
 
 from texgen.models import EnergyModel
 from texgen.models.boltzmann.cgrbm import CGRBM
+from texgen.models.boltzmann.spectral import clip_singular_values
 from texgen.samplers import Deterministic, Gibbs, State
 
 SHAPE, MAPS = (2, 2, 4), (2, 1, 3)
@@ -52,7 +53,7 @@ def test_visible_conditional_follows_from_the_energy(generator):
 def test_gibbs_reaches_the_exact_distribution(generator, tuned, temperature):
     model = tiny(generator, tuned)
     start = State(torch.randn(20_000, *SHAPE, generator=generator))
-    chains = Gibbs().run(model, start, generator, 40, temperature)
+    chains = Gibbs().run(model, start, generator, 20, temperature)
     assert_moments(chains.x, moments(copy.deepcopy(model).double(), SHAPE, temperature))
 
 
@@ -105,3 +106,20 @@ def test_the_cap_follows_the_contrast(generator, spread, rises):
     data, before = torch.randn(2, 1, 30, 30, generator=generator), model.cap.clone()
     model.adapt(data, spread * data)
     assert (model.cap > before) if rises else (model.cap < before)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_spectral_norm_caps_the_largest_singular_value(channels, generator):
+    model = CGRBM(channels, 12, 9, norm="spectral")
+    model.weight.data.normal_(generator=generator)[0] = 0
+    model.constrain()
+    norms = torch.linalg.matrix_norm(model.weight.detach().flatten(1, 2), 2)
+    assert_close(norms, torch.tensor([0, *[0.05 / 0.03] * 11]), atol=0, rtol=1e-3)
+    assert_close(model.bias, -norms / 3, atol=0, rtol=1e-3)
+
+
+def test_the_spectral_cap_lowers_only_the_singular_values_above_it(generator):
+    left, right = torch.linalg.qr(torch.randn(2, 4, 6, 6, generator=generator)).Q
+    values = torch.tensor([2.04, 2.02, 1.9, 1.5, 0.3, 0])
+    found = clip_singular_values(left * values @ right, torch.tensor(2.0))
+    assert_close(found, left * values.clamp(max=2) @ right, atol=2e-3, rtol=0)

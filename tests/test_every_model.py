@@ -29,16 +29,18 @@ def test_presets_train(experiment):
 def test_any_rule_goes_with_any_sampler(name, sampler, rule):
     choices = {"model": name, "sampler": sampler, "trainer": rule, "trainer.validations": 0}
     overrides = tiny(choices) | {"trainer.steps": 2, "trainer.patch_size": 22}
-    assert texgen.fit(weave(), overrides=overrides).synthesize(9).std() > 0
+    model = texgen.fit(weave(64), overrides=overrides)
+    assert model.synthesize(9).isfinite().all()
+    assert all(p.grad.abs().max() > 0 for p in model.parameters() if p.requires_grad)
 
 
 @pytest.mark.parametrize("tileable", [False, True])
-@pytest.mark.parametrize("size", [(1, 1), (5, 37), (71, 44)])
+@pytest.mark.parametrize("size", [(1, 1), (5, 37), (51, 34)])
 def test_synthesis_at_any_size(model, size, tileable):
     images = model.synthesize(size, count=2, tileable=tileable)
     assert images.shape == (2, 3, *size)
     assert images.min() >= 0 and images.max() <= 1
-    assert not torch.equal(*images)
+    assert size == (1, 1) or not torch.equal(*images)  # a field's two pixels may share a level
 
 
 def test_seeds_decide_and_the_global_generator_is_left_alone(model):

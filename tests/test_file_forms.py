@@ -196,7 +196,7 @@ def test_transparent_pixels_beside_a_mask_are_neither_read_nor_filled(mend):
     assert (fills[0][HOLE] == fills[1][HOLE]).all()
 
 
-@pytest.mark.parametrize("model", [[], ["model=cgrbm", "sampler.steps=3"]])
+@pytest.mark.parametrize("model", [["model.width=6"], ["model=cgrbm", "sampler.steps=3"]])
 def test_mending_in_one_step_never_sees_the_hole(command, model):
     Image.fromarray(HOLE).save("my hole, é [1]=${x}.png")
     for junk in (0, 255):
@@ -274,6 +274,8 @@ def test_samples_keep_the_photos_depth_and_profile(command):
         "metrics=quick",
         "metrics.samples=1",
         "metrics.frames=1",
+        "metrics.sample_size=24",
+        "model.width=6",
         "hydra.run.dir=run",
     )
     assert texgen.load("run").core.name == "pyramid"

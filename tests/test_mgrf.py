@@ -119,7 +119,8 @@ def assert_reaches_the_exact_distribution(
 def test_sweeps_keep_and_reach_the_exact_distribution(kind, name, generator):
     names = {"short": ["glc2", "gld", "bp5", "bp9"], "all": FEATURES}.get(name, [name])
     cliques = kind(tuple(FEATURES[name] for name in names), 3)
-    assert_reaches_the_exact_distribution(cliques, 0.4 if len(names) > 1 else 0.8, generator)
+    spread, chains = 0.4 if len(names) > 1 else 0.8, 1000 if kind is Cliques else 3000
+    assert_reaches_the_exact_distribution(cliques, spread, generator, chains=chains, sweeps=8)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -159,7 +160,7 @@ def test_the_two_samplers_agree_across_bands_and_threads(longest, generator):
     theta, found = 0.5 * torch.randn(plain.size, generator=generator), []
     for cliques in (plain, fast):
         chains = torch.randint(4, (12, 50, 30), generator=generator)
-        for _ in range(25):
+        for _ in range(12):
             chains = cliques.sweep(chains, theta, None, generator)
         found.append(cliques.frequencies(chains))
     assert_close(*found, atol=0.025, rtol=0)

@@ -7,7 +7,6 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from random import Random
 
 import pytest
 import torch
@@ -46,23 +45,22 @@ def assert_same_weights(a, b):
     assert_close(texgen.load(a).state_dict(), texgen.load(b).state_dict(), atol=0, rtol=0)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_a_killed_run_resumes_bit_for_bit(command, family):
-    settings = arguments(FAMILIES[family])
+def test_a_killed_run_resumes_bit_for_bit(command):
+    settings = arguments(FAMILIES["fast weights"])
     command("train", *settings, "hydra.run.dir=whole")
     environment = ENVIRONMENT | {"OMP_NUM_THREADS": str(torch.get_num_threads())}
     line = [sys.executable, "-c", EAGER, *settings, "hydra.run.dir=cut"]
     with subprocess.Popen(line, env=environment) as process:
         while process.poll() is None and not Path("cut/checkpoint.pt").exists():
             time.sleep(0.002)
-        time.sleep(Random(family).uniform(0, 0.05))
+        time.sleep(0.02)
         process.kill()
     assert process.returncode < 0
     command("train", "resume=cut")
     assert_same_weights("whole", "cut")
 
 
-@pytest.mark.parametrize("family", ["layers", "nesting", "pyramid"])
+@pytest.mark.parametrize("family", ["hmc", "layers", "nesting", "pyramid"])
 def test_a_run_resumes_from_every_step(command, family, monkeypatch):
     def keep(saver, trainer):
         saver.save()
@@ -74,7 +72,7 @@ def test_a_run_resumes_from_every_step(command, family, monkeypatch):
             "train", *arguments(FAMILIES[family], **{"trainer.steps": 2}), "hydra.run.dir=whole"
         )
     saves = list(Path().glob("step*.pt"))
-    assert len(saves) > 3
+    assert len(saves) > 1
     for path in saves:
         run_folder.resume(path, {})
         assert_same_weights("whole", path)

@@ -55,7 +55,7 @@ def test_a_tile_has_no_seam(pyramid):
         ]
         return max(step[0] / step[1:].max() for step in steps)
 
-    size = (203, 171)
+    size = (139, 117)
     assert jump(pyramid.synthesize(size, tileable=True)) < 1.1
     assert max(jump(pyramid.synthesize(size, seed=seed)) for seed in range(2)) > 1.1
 

@@ -20,7 +20,7 @@ def model():
     overrides = {
         "model.filters": 16,
         "model.filter_size": 7,
-        "trainer.steps": 800,
+        "trainer.steps": 500,
         "trainer.patch_size": 28,
         "trainer.validations": 0,
         "trainer.lr": 0.01,

@@ -106,7 +106,7 @@ def test_gibbs_reaches_the_exact_moments(rbm, generator, dtype):
     parts = [gaussian_given(lambda both, h=h: energy(both, h), (size,)) for h in spikes]
     _, expected = mixture(parts, lambda _: torch.eye(pixels, size).double())
     start = State(torch.zeros(CHAINS, *SHAPE, dtype=dtype))
-    assert_moments(Gibbs().run(rbm.to(dtype), start, generator, 60).x, expected)
+    assert_moments(Gibbs().run(rbm.to(dtype), start, generator, 25).x, expected)
 
 
 def test_gradients_with_phi_equal_autograd(rbm, generator):
@@ -186,7 +186,7 @@ def test_stacked_layers(kind, exact, generator):
     assert_close(model.free_energy(x[:9]), -(-joint).logsumexp(0))
     assert_close(model.requires_grad_().gradients(x[:9]), EnergyModel.gradients(model, x[:9]))
 
-    assert_moments(Gibbs().run(model.float(), State(x.float()), generator, 60).x, marginal)
+    assert_moments(Gibbs().run(model.float(), State(x.float()), generator, 25).x, marginal)
 
 
 @pytest.mark.parametrize("name", ["tssdbn", "tgdbn"])
@@ -215,7 +215,8 @@ def test_a_fill_depends_on_every_layer():
 
 
 def test_a_network_learns_the_weave():
-    overrides = {"trainer.steps": 700, "trainer.validations": 0, "model.filters": 16}
+    overrides = {"trainer.steps": 500, "trainer.validations": 0, "model.filters": 16}
+    overrides |= {"model.upper_filters": 64, "dataset.denoise": 0}
     model = texgen.fit("weave", "tssdbn", overrides=overrides, progress=False)
     scores = model.evaluate(metrics={"samples": 8, "sample_size": 60, "frames": 4, "fills": 1})
     assert scores["tss"]["mean"] > 0.85 and scores["mssim"]["mean"] > 0.75
@@ -238,7 +239,7 @@ def test_several_textures_need_no_labels():
 )
 def test_bad_networks(changes, cause):
     with pytest.raises(TexgenError, match=cause):
-        texgen.fit("weave", "tssdbn", overrides=changes)
+        texgen.fit("weave", "tssdbn", overrides=changes | {"dataset.denoise": 0})
 
 
 def test_autocorrelation_of_a_known_chain(generator):

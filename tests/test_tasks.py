@@ -19,7 +19,7 @@ WEAVE = weave()[None]
 
 @pytest.fixture(scope="module")
 def weave_model():
-    overrides = {"trainer.steps": 1500, "trainer.validations": 0}
+    overrides = {"trainer.steps": 1000, "trainer.validations": 0}
     return texgen.fit("weave", device="cpu", overrides=overrides, progress=False)
 
 

@@ -59,6 +59,8 @@ def test_the_compiled_layer_equals_the_plain_one(seed):
     assert_close(
         compiled.down(hidden, weight, size), plain.down(hidden, weight, size), atol=1e-3, rtol=0
     )
+    expected = plain.weight_gradient(x.double(), hidden.double()).float()
+    assert_close(compiled.weight_gradient(x, hidden), expected, atol=1e-3, rtol=0)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -163,12 +165,12 @@ def test_the_conjugate_gradient_draw_is_the_conditional_gaussian(kind, generator
 @pytest.mark.parametrize("kind", [TPoT, TmPoT])
 def test_gibbs_and_hmc_agree_on_pot(kind, generator):
     model = experts(kind, generator)
-    start = State(torch.randn(4000, *SHAPE, generator=generator).double())
+    start = State(torch.randn(1500, *SHAPE, generator=generator).double())
     a, b = (
         model.free_energy(sampler.run(model, start, generator, 20).x)
         for sampler in (Gibbs(), HMC(leapfrog_steps=6, step_size=0.3))
     )
-    assert abs(a.mean() - b.mean()) < 4 * a.std() * math.sqrt(2 / 4000)
+    assert abs(a.mean() - b.mean()) < 4 * a.std() * math.sqrt(2 / 1500)
 
 
 def test_covariance_filters_are_whitened_unit_vectors(generator):

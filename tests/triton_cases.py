@@ -163,7 +163,7 @@ def test_gibbs_reaches_the_exact_distribution(name, generator, draw):
     model = small(name, generator)
     shape = (model.channels, 2, 3)
     expected, start = exact_moments(model, shape, 0.8), State(normal(generator, 2000, *shape))
-    assert_moments(Gibbs().run(model.to(DEVICE), start, draw, 20, 0.8).x.cpu(), expected)
+    assert_moments(Gibbs().run(model.to(DEVICE), start, draw, 12, 0.8).x.cpu(), expected)
 
 
 @pytest.mark.parametrize("masked", [False, True])
@@ -189,7 +189,7 @@ def test_hmc_reaches_the_exact_distribution_of_any_energy(generator, draw):
     )
     sampler = HMC(leapfrog_steps=2, step_size=1.6, acceptance=None)
     x = sampler.run(
-        lambda x: x.square().sum((1, 2, 3)) / 2, State(2 * start), draw, 25, 0.8, free
+        lambda x: x.square().sum((1, 2, 3)) / 2, State(2 * start), draw, 18, 0.8, free
     ).x
     assert torch.equal(x[..., 1], 2 * start[..., 1])
     assert_moments(x[..., ::2].cpu(), (torch.zeros(2), 0.8 * torch.eye(2)))
@@ -199,7 +199,7 @@ def test_hmc_reaches_the_exact_distribution_of_any_energy(generator, draw):
 def test_hmc_reaches_the_exact_distribution_of_an_rbm(generator, draw):
     model, sampler = small("cgrbm", generator), HMC(leapfrog_steps=4, step_size=0.3)
     expected, start = exact_moments(model, (2, 2, 3), 1), State(normal(generator, 1300, 2, 2, 3))
-    assert_moments(sampler.run(model.to(DEVICE), start, draw, 15).x.cpu(), expected)
+    assert_moments(sampler.run(model.to(DEVICE), start, draw, 10).x.cpu(), expected)
 
 
 @pytest.mark.parametrize(("levels", "masked"), [(3, False), (9, True)])

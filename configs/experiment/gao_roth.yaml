@@ -12,6 +12,7 @@ model:
   gamma: 0.03
   bias_ratio: 0.3333333333333333
   norm_cap: 0.05
+  norm: spectral  # ours: the paper does not say which norm
   contrast: null
   centred: false
 sampler:

@@ -12,6 +12,7 @@ model:
   offsets: null     # null: one at each pixel of the diagonal
   gamma: 0.0625
   initial_bias: -2
+  centred: true     # centre the hidden units on their mean activity
   tuned: true
 
 trainer:

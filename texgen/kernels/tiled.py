@@ -48,6 +48,15 @@ class CompiledTiledSharing(BatchedTiledSharing):
         cpu.tiled.down(*inputs, np.array(self.starts), canvas.numpy())
         return self._crop(canvas, size)
 
+    def weight_gradient(self, x: Tensor, hidden: Tensor) -> Tensor:
+        sets, grid = len(self.starts), self.grid((x.shape[2], x.shape[3]))
+        if not ((len(hidden), *hidden.shape[2:]) == (len(x), *grid) and compilable(x, hidden)):
+            return super().weight_gradient(x, hidden)
+        units = hidden.movedim(1, 3).unflatten(3, (sets, -1))
+        out = x.new_empty(*units.shape[3:], x.shape[1], self.size, self.size)
+        cpu.tiled.weight_gradient(*arrays(self._pad(x), units), np.array(self.starts), out.numpy())
+        return out.flatten(0, 1)
+
     def _patches(self, x: Tensor) -> Tensor:
         size = (x.shape[2], x.shape[3])
         if not (cuda.launchable(x) and self._countable(len(x), x, size)):

@@ -23,6 +23,8 @@ class FullSharing(Sharing):
         return F.conv_transpose2d(hidden, weight)
 
     def weight_gradient(self, x: Tensor, hidden: Tensor) -> Tensor:
+        if hidden.shape[3] == 1:  # for a single column, oneDNN's AVX-512 gradient is wrong
+            return F.conv2d(x.transpose(0, 1), hidden.transpose(0, 1)).transpose(0, 1).contiguous()
         shape = (hidden.shape[1], x.shape[1], self.size, self.size)
         return conv2d_weight(x, shape, hidden)
 

@@ -47,8 +47,8 @@ class Sharing(ABC):
         return self.logits(x, weight, bias) > 0
 
     def emit(self, hidden: Tensor, weight: Tensor, centre: Tensor, size: Size) -> Tensor:
-        """`down` of hidden states less their `centre` (F,)."""
-        return self.down(hidden.to(weight.dtype) - centre[..., None, None], weight, size)
+        """`down` of hidden states less their `centre`, (F,) or (F, h, w)."""
+        return self.down(hidden.to(weight.dtype) - per_map(centre), weight, size)
 
     def statistics(
         self, x: Tensor, weight: Tensor, bias: Tensor, centre: Tensor

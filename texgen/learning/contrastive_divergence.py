@@ -85,6 +85,7 @@ class ContrastiveDivergence(LearningRule):
     @reproducible()
     def update(self) -> dict[str, Tensor]:
         self.optimizer.zero_grad()
+        batches = []
         for texture in range(self.model.textures):
             model = self.model.given(texture)
             with self._fast_weights():
@@ -93,9 +94,11 @@ class ContrastiveDivergence(LearningRule):
             for name, positive in model.gradients(self.data).items():
                 parameter, gradient = self.learnt[name], positive - negative[name]
                 parameter.grad = gradient if parameter.grad is None else parameter.grad + gradient
+            batches.append((model, self.data, self.negatives))
         distributed.average([parameter.grad for parameter in self.learnt.values()])
         self._descend()
-        self.model.adapt(self.data, self.negatives)
+        for model, data, negatives in batches:
+            model.adapt(data, negatives)
         distributed.average(list(self.model.buffers()))
         self.model.constrain()
         self.step += 1

@@ -14,7 +14,7 @@ from texgen.data.example import Example
 from texgen.imaging.patches import centre, random_patches
 from texgen.learning.loop import Callback, TrainingLoop
 from texgen.models import ChainModel, Model
-from texgen.runs.config import compose, options
+from texgen.runs.config import options, usual
 from texgen.runtime import seeded
 from texgen.tasks.evaluation import Evaluation, pooled
 
@@ -75,9 +75,9 @@ class Board(Callback):
         self._pictures("test", model, results, step)
         scores = {f"test/{name}": score["mean"] for name, score in pooled(results).items()}
         base = [f"model={model.name}"] if model.name in options("model") else []
-        settings, usual = _flatten(config), _flatten(compose(base))
+        settings, defaults = _flatten(config), _flatten(usual(*base))
         # TensorBoard shows the first five columns by name, so this one tells a sweep's runs apart.
-        changes = " ".join(f"{k}={v}" for k, v in settings.items() if usual.get(k) != v)
+        changes = " ".join(f"{k}={v}" for k, v in settings.items() if defaults.get(k) != v)
         self.writer.add_hparams(
             settings | {"changes": changes}, scores, run_name=".", global_step=step
         )

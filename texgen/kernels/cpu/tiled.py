@@ -1,10 +1,8 @@
-"""Compiled CPU kernels for tiled convolution, which read and write each tile where it lies.
+"""Compiled CPU kernels for tiled convolution: one matrix product for each set and run of tiles.
 
 Shapes: padded canvases (N, C, H, W), filters (offsets, F, C, K, K), and hidden maps
 (N, h, w, offsets, F). `starts` holds each set's first row and column on the canvas.
 """
-
-from typing import Any
 
 import numpy as np
 from numba import prange
@@ -19,143 +17,148 @@ from texgen.kernels.cpu.compiling import (
     round_up,
     tap_offsets,
 )
-from texgen.kernels.cpu.simd import (
-    COLUMNS,
-    LANES,
-    ROWS,
-    add_outer,
-    fma,
-    load,
-    splat,
-    spread,
-    store,
-    zero_tile,
-)
+from texgen.kernels.cpu.products import multiply
+from texgen.kernels.cpu.simd import LANES, fma, load, store
 
-
-@helper
-def _four(source: Floats, at: Any, offset: int) -> Any:
-    return (
-        spread(source, at[0] + offset),
-        spread(source, at[1] + offset),
-        spread(source, at[2] + offset),
-        spread(source, at[3] + offset),
-    )
-
-
-@helper
-def _places(base: int, step: int, first: int, count: int) -> Any:
-    """ROWS places along a row of `count` tiles. Past its end, the last one repeats."""
-    last = count - 1
-    return (
-        base + step * first,
-        base + step * min(first + 1, last),
-        base + step * min(first + 2, last),
-        base + step * min(first + 3, last),
-    )
+_RUN = 48  # tiles that pass through the cache together
+_PART = 12 * _RUN  # enough of them to repay transposing their filters
 
 
 @kernel
 def up(canvas: Floats, filters: Floats, starts: Offsets, out: Floats) -> None:
     """Fill `out` with the filter responses. Lanes run over filters."""
-    count, channels, height, width = canvas.shape
-    _, rows, _, sets, maps = out.shape
-    size, wide = filters.shape[3], round_up(maps, 2 * LANES)
-    taps = tap_offsets(channels, height * width, size, size, width)
-    flat = filters.reshape(sets, maps, taps.size)
-    banks = aligned_zeros(sets * taps.size * wide).reshape(sets, taps.size, wide)
-    for s in range(sets):
-        _transpose(flat[s], banks[s])
-    for task in prange(count * rows):
-        n, row = divmod(int(np.int64(task)), rows)
-        for s in range(sets):
-            corner = n * channels * height * width + (starts[s] + row * size) * width + starts[s]
-            _respond(canvas, corner, size, taps, banks[s], out[n, row], s)
-
-
-@helper
-def _transpose(source: Floats, target: Floats) -> None:
-    for t in range(source.shape[1]):
-        for f in range(len(source)):
-            target[t, f] = source[f, t]
-
-
-@helper
-def _respond(
-    canvas: Floats, corner: int, size: int, taps: Offsets, bank: Floats, out: Floats, s: int
-) -> None:
-    """Set `s` of one row of tiles, into `out` (w, offsets, F)."""
-    columns, sets, maps = out.shape
-    wide, spare = bank.shape[1], np.empty(2 * LANES, np.float32)
-    for first in range(0, columns, ROWS):
-        at = _places(corner, size, first, columns)
-        for f in range(0, maps, 2 * LANES):
-            tile = zero_tile()
-            for t in range(taps.size):
-                low, high = load(bank, t * wide + f), load(bank, t * wide + f + LANES)
-                # The usual 32 filters fill two vectors; the unused third is compiled away.
-                tile = add_outer(tile, _four(canvas, at, taps[t]), (low, high, low))
-            for i in range(ROWS):
-                column = min(first + i, columns - 1)
-                if f + 2 * LANES <= maps:
-                    store(out, (column * sets + s) * maps + f, tile[i][0])
-                    store(out, (column * sets + s) * maps + f + LANES, tile[i][1])
-                else:
-                    store(spare, 0, tile[i][0])
-                    store(spare, LANES, tile[i][1])
-                    copy(spare, out[column, s, f:], maps - f)
+    sets, maps, channels, size, _ = filters.shape
+    taps, wide = channels * size * size, round_up(maps, LANES)
+    corners, lines = _places(canvas, out, size)
+    parts = -(-corners.size // _PART)
+    pixels, weights, responses = canvas.ravel(), filters.ravel(), out.ravel()
+    for task in prange(parts * sets):
+        part, s = divmod(int(np.int64(task)), sets)
+        bank, patches = aligned_zeros(taps * wide), aligned_zeros(_RUN * taps + LANES)
+        spare = aligned_zeros(_RUN * wide * (wide != maps))  # for vectors that `out` cannot hold
+        _transpose(weights[s * maps * taps :], maps, taps, bank, wide)
+        for tile in range(part * _PART, min((part + 1) * _PART, corners.size), _RUN):
+            some, at = corners[tile : tile + _RUN], (tile * sets + s) * maps
+            _gather(pixels, starts[s] * (canvas.shape[3] + 1), some, lines, size, patches, taps)
+            shape, in_bank = (some.size, taps, wide // LANES), (0, wide, LANES)
+            target, in_target = responses, (at, sets * maps, LANES)
+            if wide != maps:
+                target, in_target = spare, (0, wide, LANES)
+            multiply(shape, patches, (0, taps, 1), bank, in_bank, target, in_target, False)
+            for i in range(some.size * (wide != maps)):
+                copy(spare[i * wide :], responses[at + i * sets * maps :], maps)
 
 
 @kernel
 def down(hidden: Floats, filters: Floats, starts: Offsets, canvas: Floats) -> None:
-    """Add the weighted filters to `canvas`, whose rows need LANES to spare. Lanes run along x."""
-    count, channels, height, width = canvas.shape
-    _, rows, _, sets, maps = hidden.shape
+    """Add the weighted filters to `canvas`, whose rows need LANES to spare. Lanes run over taps."""
+    count, rows, columns, sets, maps = hidden.shape
     size = filters.shape[3]
-    line = round_up(size, LANES)
-    places = tap_offsets(channels, height * width, size, line, width)[::LANES].copy()
-    length = round_up(places.size, COLUMNS) * LANES
-    banks = aligned_zeros(sets * maps * length).reshape(sets, maps, length)
-    flat = filters.reshape(sets, maps, channels * size * size)
-    for s in range(sets):
-        _widen(flat[s], size, line, banks[s])
-    # Neighbouring rows of tiles share pixels, so even and odd ones take turns.
+    taps = filters.shape[2] * size * size
+    long = round_up(taps, LANES)
+    corners, lines = _places(canvas, hidden, size)
+    pixels, weights, units = canvas.ravel(), filters.ravel(), hidden.ravel()
+    banks, inside = aligned_zeros(sets * maps * long), aligned_zeros(round_up(size, LANES))
+    for f in range(sets * maps):
+        copy(weights[f * taps :], banks[f * long :], taps)
+    for x in range(size):
+        inside[x] = 1
+    band = max(1, _RUN // columns)  # rows of tiles
+    # Neighbouring bands share pixels, so even and odd ones take turns.
     for parity in range(2):
-        half = (rows + 1 - parity) // 2
+        half = (-(-rows // band) + 1 - parity) // 2
         for task in prange(count * half):
             n, pair = divmod(int(np.int64(task)), half)
-            row = 2 * pair + parity
+            top = (2 * pair + parity) * band
+            first, end = (n * rows + top) * columns, (n * rows + min(top + band, rows)) * columns
+            patches = aligned_zeros(_RUN * long + LANES)
             for s in range(sets):
-                corner = n * channels * height * width + (starts[s] + row * size) * width
-                _scatter(hidden[n, row], s, banks[s], canvas, corner + starts[s], size, places)
+                for tile in range(first, end, _RUN):
+                    some = corners[tile : min(tile + _RUN, end)]
+                    shape, out = (some.size, maps, long // LANES), (0, long, LANES)
+                    in_units = (tile * sets + s) * maps, sets * maps, 1
+                    in_banks = s * maps * long, long, LANES
+                    multiply(shape, units, in_units, banks, in_banks, patches, out, False)
+                    shift = starts[s] * (canvas.shape[3] + 1)
+                    _scatter(patches, long, inside, pixels, shift, some, lines, size)
+
+
+@kernel
+def weight_gradient(canvas: Floats, hidden: Floats, starts: Offsets, out: Floats) -> None:
+    """Fill the filters `out` with the sum of each unit's tile times its value in `hidden`."""
+    sets, maps, channels, size, _ = out.shape
+    taps = channels * size * size
+    long = round_up(taps, LANES)
+    corners, lines = _places(canvas, hidden, size)
+    pixels, units, gradient = canvas.ravel(), hidden.ravel(), out.ravel()
+    for task in prange(sets):
+        s, rows = np.int64(task), (0, long, LANES)
+        sums, patches = aligned_zeros(maps * long), aligned_zeros(_RUN * long + LANES)
+        for tile in range(0, corners.size, _RUN):
+            some, in_units = corners[tile : tile + _RUN], ((tile * sets + s) * maps, 1, sets * maps)
+            _gather(pixels, starts[s] * (canvas.shape[3] + 1), some, lines, size, patches, long)
+            shape = maps, some.size, long // LANES
+            multiply(shape, units, in_units, patches, rows, sums, rows, True)
+        for f in range(maps):
+            copy(sums[f * long :], gradient[(s * maps + f) * taps :], taps)
 
 
 @helper
-def _widen(source: Floats, size: int, line: int, target: Floats) -> None:
-    """Pad each filter row from `size` to `line`."""
-    for f in range(len(source)):
-        for y in range(source.shape[1] // size):
-            for x in range(size):
-                target[f, y * line + x] = source[f, y * size + x]
+def _places(canvas: Floats, hidden: Floats, size: int) -> tuple[Offsets, Offsets]:
+    """In the flat canvas: each tile's corner before its set's shift, and its rows from there."""
+    count, channels, height, width = canvas.shape
+    rows, columns = hidden.shape[1], hidden.shape[2]
+    corners, tile = np.empty(count * rows * columns, np.int64), 0
+    for n in range(count):
+        for row in range(rows):
+            for column in range(columns):
+                corners[tile] = (n * channels * height + row * size) * width + column * size
+                tile += 1
+    return corners, tap_offsets(channels, height * width, size, np.int64(1), width)
+
+
+@helper
+def _transpose(source: Floats, rows: int, columns: int, target: Floats, stride: int) -> None:
+    for y in range(rows):
+        for x in range(columns):
+            target[np.uint64(x * stride + y)] = source[np.uint64(y * columns + x)]
+
+
+@helper
+def _gather(
+    pixels: Floats, shift: int, corners: Offsets, lines: Offsets, size: int, out: Floats, step: int
+) -> None:
+    """Copy tiles to rows of `out`, `step` apart. A vector's excess is overwritten by the next."""
+    for x in range(len(corners)):
+        corner = corners[x] + shift
+        roomy = corner + lines[-1] + size + LANES <= pixels.size
+        for y in range(len(lines)):
+            source, target = corner + lines[y], x * step + y * size
+            if not roomy:
+                for i in range(size):
+                    out[target + i] = pixels[source + i]
+            elif size <= LANES:
+                store(out, target, load(pixels, source))
+            else:
+                for i in range(0, size, LANES):
+                    store(out, target + i, load(pixels, source + i))
 
 
 @helper
 def _scatter(
-    hidden: Floats, s: int, bank: Floats, canvas: Floats, corner: int, size: int, places: Offsets
+    patches: Floats,
+    step: int,
+    inside: Floats,
+    pixels: Floats,
+    shift: int,
+    corners: Offsets,
+    lines: Offsets,
+    size: int,
 ) -> None:
-    """Set `s` of one row of tiles, from `hidden` (w, offsets, F)."""
-    columns, sets, maps = hidden.shape
-    length = bank.shape[1]
-    for first in range(0, columns, ROWS):
-        at = _places(s * maps, sets * maps, first, columns)
-        for v in range(0, places.size, COLUMNS):
-            tile = zero_tile()
-            for f in range(maps):
-                w = f * length + v * LANES
-                pieces = load(bank, w), load(bank, w + LANES), load(bank, w + 2 * LANES)
-                tile = add_outer(tile, _four(hidden, at, f), pieces)
-            for i in range(ROWS):
-                for j in range(COLUMNS):
-                    if first + i < columns and v + j < places.size:
-                        to = corner + (first + i) * size + places[v + j]
-                        store(canvas, to, fma(splat(1), tile[i][j], load(canvas, to)))
+    """The adjoint of `_gather`. `inside` is 1 for the lanes of a tile's row, and 0 beyond."""
+    for x in range(len(corners)):
+        for i in range(0, size, LANES):
+            mask, corner = load(inside, i), corners[x] + shift + i
+            for y in range(len(lines)):
+                row, at = load(patches, x * step + y * size + i), corner + lines[y]
+                store(pixels, at, fma(mask, row, load(pixels, at)))

@@ -5,10 +5,11 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from texgen.errors import flag, integer, number, positive
+from texgen.errors import choice, flag, integer, number, positive
 from texgen.imaging.analysis import period
 from texgen.kernels import full_sharing
 from texgen.models.boltzmann.gaussian_rbm import GaussianRBM
+from texgen.models.boltzmann.spectral import clip_singular_values, spectral_norms
 from texgen.runtime import noise_like
 
 _SMALLEST_FILTER, _LARGEST_FILTER = 13, 33
@@ -22,6 +23,7 @@ class CGRBM(GaussianRBM, name="cgrbm"):
     Each filter has zero mean and a norm of at most `norm_cap / gamma`. Given a `contrast`, the
     cap moves until the samples have that share of the data's deviation. `centred` adds the
     centre term, which with zero-mean filters changes the energy along the border only.
+    The `norm` is "euclidean", or "spectral": the largest singular value of the filter as a matrix.
     The defaults here are the paper's.
     """
 
@@ -39,6 +41,7 @@ class CGRBM(GaussianRBM, name="cgrbm"):
         contrast: float | None = None,
         centred: bool = False,
         tuned: bool = True,
+        norm: str = "euclidean",
     ) -> None:
         super().__init__(
             full_sharing(filter_size, tuned),
@@ -52,6 +55,7 @@ class CGRBM(GaussianRBM, name="cgrbm"):
             contrast=contrast,
             centred=centred,
             tuned=tuned,
+            norm=choice("model.norm", norm, ("euclidean", "spectral")),
         )
         self.bias_ratio = number("model.bias_ratio", bias_ratio)
         self.contrast = contrast if contrast is None else positive("model.contrast", contrast)
@@ -103,10 +107,15 @@ class CGRBM(GaussianRBM, name="cgrbm"):
     @torch.no_grad()
     def constrain(self) -> None:
         self.weight.sub_(self.weight.mean((2, 3), keepdim=True))
+        if self.settings["norm"] == "spectral":
+            clipped = clip_singular_values(self.weight.flatten(1, 2), self.cap)
+            self.weight.copy_(clipped.view_as(self.weight))
         self.weight.mul_((self.cap / self._norms()).clamp(max=1)[:, None, None, None])
         self.bias.copy_(-self.bias_ratio * self._norms())
 
     def _norms(self) -> Tensor:
+        if self.settings["norm"] == "spectral":
+            return spectral_norms(self.weight.flatten(1, 2))
         return self.weight.flatten(1).norm(dim=1)
 
 

@@ -42,6 +42,10 @@ class GaussianRBM(LatentModel):
         """(F,), or (F, h, w) where it varies over the image."""
         return self.bias
 
+    def hidden_centre(self) -> Tensor:
+        """In the shape of `hidden_bias`."""
+        return self.centre
+
     def energy(self, x: Tensor, hidden: Tensor) -> Tensor:
         """(N,), for hidden maps (N, F, h, w)."""
         return self._energy(x, lambda logits: hidden * logits)
@@ -52,7 +56,7 @@ class GaussianRBM(LatentModel):
     def _energy(self, x: Tensor, gain: Callable[[Tensor], Tensor]) -> Tensor:
         response, bias = self.sharing.up(x, self.weight), self.hidden_bias()
         logits = response + per_map(bias)
-        hidden = (self.centre[:, None, None] * response - gain(logits)).sum((1, 2, 3))
+        hidden = (per_map(self.hidden_centre()) * response - gain(logits)).sum((1, 2, 3))
         return x.square().sum((1, 2, 3)) / (2 * self.gamma) + hidden
 
     @torch.no_grad()
@@ -80,7 +84,7 @@ class GaussianRBM(LatentModel):
 
     def visible_mean(self, hidden: Tensor, x: Tensor, free: Tensor | None = None) -> Tensor:
         size = (x.shape[2], x.shape[3])
-        return self.sharing.emit(hidden, self.gamma * self.weight, self.centre, size)
+        return self.sharing.emit(hidden, self.gamma * self.weight, self.hidden_centre(), size)
 
     @torch.no_grad()
     def sample_visible(
@@ -104,7 +108,8 @@ class GaussianRBM(LatentModel):
     def _fusable(self, *steps: str) -> BinaryLayer | None:
         if not (self.settings.get("tuned") and inherits(self, GaussianRBM, steps)):
             return None
-        return BinaryLayer(self.sharing, self.weight, self.hidden_bias(), self.centre, self.gamma)
+        units = self.hidden_bias(), self.hidden_centre()
+        return BinaryLayer(self.sharing, self.weight, *units, self.gamma)
 
     def filter_bank(self) -> Tensor:
         return self.weight.detach()

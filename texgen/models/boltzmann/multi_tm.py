@@ -16,7 +16,8 @@ class MultiTm(Tm, name="multi_tm"):
 
         E(x, h | m) = x.x / (2 gamma) - sum_jc h_jc (w_j.x_c + b_mj)
 
-    With several textures, it has an energy only once `given` one.
+    If `centred`, each texture has centres of its own too. With several textures, it has an energy
+    only once `given` one.
     """
 
     capabilities = Capability.LABELS
@@ -31,10 +32,15 @@ class MultiTm(Tm, name="multi_tm"):
         gamma: float = 1 / 16,
         initial_bias: float = -2.0,
         tuned: bool = True,
+        centred: bool = False,
     ) -> None:
-        super().__init__(channels, filters, filter_size, offsets, gamma, initial_bias, tuned)
+        super().__init__(
+            channels, filters, filter_size, offsets, gamma, initial_bias, tuned, centred
+        )
         self.textures = self.settings["textures"] = integer("textures", textures)
         self.bias = nn.Parameter(self.bias.detach().repeat(textures, 1))
+        if centred:
+            self.centre = self.centre.repeat(textures, 1)
         self.choice: int | Tensor | None = 0 if textures == 1 else None
 
     def given(self, choice: int | Tensor) -> Self:
@@ -43,14 +49,20 @@ class MultiTm(Tm, name="multi_tm"):
         return view
 
     def hidden_bias(self) -> Tensor:
-        """(F,) for one texture. For labels, (F, h, w): each tile's textures, mixed by area."""
+        return self._chosen(self.bias)
+
+    def hidden_centre(self) -> Tensor:
+        return self._chosen(self.centre) if self.settings["centred"] else self.centre
+
+    def _chosen(self, values: Tensor) -> Tensor:
+        """Of `values` (textures, F): (F,), or for labels (F, h, w), mixed by area in each tile."""
         if self.choice is None:
             raise TexgenError("This model holds several textures. Choose one with `given`.")
         if isinstance(self.choice, int):
-            return self.bias[self.choice]
+            return values[self.choice]
         areas = nn.functional.one_hot(self.choice, self.textures).movedim(2, 0)[:, None]
-        cover = self.sharing.up(areas.to(self.bias), torch.ones_like(self.weight[:, :1]))
-        return (self.bias[..., None, None] * cover).sum(0) / cover.sum(0).clamp(min=1)
+        cover = self.sharing.up(areas.to(values), torch.ones_like(self.weight[:, :1]))
+        return (values[..., None, None] * cover).sum(0) / cover.sum(0).clamp(min=1)
 
     def gradients(self, x: Tensor) -> dict[str, Tensor]:
         gradients, others = super().gradients(x), torch.zeros_like(self.bias)
