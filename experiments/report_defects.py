@@ -64,7 +64,6 @@ def decisions() -> str:
 
 
 def parts() -> dict[str, str]:
-    counts = {
-        key: _count(sum(means("cgrbm", key))) for key in ("bad", "refused", "found_unrefused")
-    }
+    keys = "bad", "refused", "found_unrefused"
+    counts = {key: f"{sum(means('cgrbm', key)):.0f}" for key in keys}
     return {"ranking": ranking(), "decisions": decisions(), **counts}

@@ -8,7 +8,7 @@ REGULAR = ("D20", "D34", "D52", "D55", "D101")
 
 _DETERMINISTIC = {"deterministic": {"name": "deterministic"}}
 _AVERAGED = {"averaged": {"average": 50}}
-_FEWER = {"metrics.samples": 64, "metrics.fills": 2}
+_FEWER = {"metrics.samples": 32, "metrics.fills": 1}
 _ALGORITHM_1 = {"deterministic": {"name": "deterministic", "grow": False}}
 
 
@@ -21,19 +21,24 @@ def gao_roth(texture: str) -> Run:
     return Run("gao_roth", texture, 0, {"experiment": "gao_roth"} | filters, _ALGORITHM_1)
 
 
-def _one_seed(model: str) -> list[Run]:
-    return [Run(model, texture, 0, {"model": model}) for texture in BENCHMARK]
+def _seeds(model: str, count: int = 1) -> list[Run]:
+    return [Run(model, t, seed, {"model": model}) for seed in range(count) for t in BENCHMARK]
+
+
+def multi_tm(filters: int = 128) -> Run:
+    group = "multi_tm" if filters == 128 else f"multi_tm_{filters}"
+    overrides = {"model": "multi_tm", "model.filters": filters, **_FEWER}
+    return Run(group, f"[{','.join(EIGHT)}]", 0, overrides)
 
 
 RUNS = {
     "cgrbm": [default(texture, seed) for seed in range(3) for texture in BENCHMARK],
     "gao_roth": [gao_roth(texture) for texture in BENCHMARK],
-    "efros_leung": _one_seed("efros_leung"),
-    "quilting": _one_seed("quilting"),
     "regular": [
         Run("regular", texture, 0, {"model": "cgrbm", "metrics.fills": 1}) for texture in REGULAR
     ],
-    **{model: _one_seed(model) for model in ("tm", "tmpot", "tpot", "foe", "bifoe")},
-    **{model: _one_seed(model) for model in ("tssrbm", "tssdbn", "tgdbn")},
-    "multi_tm": [Run("multi_tm", f"[{','.join(EIGHT)}]", 0, {"model": "multi_tm", **_FEWER})],
+    **{model: _seeds(model, 3) for model in ("tm", "tssrbm", "tssdbn")},
+    **{model: _seeds(model) for model in ("tmpot", "tpot", "foe", "bifoe", "tgdbn")},
+    **{model: _seeds(model) for model in ("efros_leung", "quilting")},
+    **{run.group: [run] for run in map(multi_tm, (96, 128, 256))},
 }

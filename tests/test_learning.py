@@ -35,6 +35,22 @@ def test_only_cd_starts_its_chains_at_the_data(rule, from_data, monkeypatch):
     assert torch.equal(learner.negatives, learner.data) == from_data
 
 
+def test_restarts_take_the_chains_in_turn_to_noise_and_to_the_data(monkeypatch):
+    counts = {"batch_size": 6, "restart_every": 2, "restart_chains": 2, "restart_at_data": 1}
+    learner = training(**{f"trainer__{key}": n for key, n in counts.items()}).trainer.learner
+    monkeypatch.setattr(type(learner.sampler), "step", lambda _, model, state, *a: (state, {}))
+    learner.chains[0].x.fill_(5), learner.examples[0].fill_(7)
+    for expected in ([0, 0, 7, 5, 5, 5], [0, 0, 7, 5, 5, 5], [0, 0, 7, 0, 0, 7]):
+        learner.update()
+        assert learner.chains[0].x.mean((1, 2, 3)).round().tolist() == expected
+
+
+def test_with_all_weights_zero_the_last_model_is_kept():
+    run = training(trainer__select={"tss": 0, "mssim": 0, "swd": 0})
+    run.run()
+    assert run.trainer.best is None
+
+
 @pytest.mark.parametrize("tuned", [True, False])
 def test_the_default_is_the_compiled_path(monkeypatch, tuned):
     calls, real = [], kernels.statistics
@@ -87,7 +103,10 @@ def test_fit_leaves_no_trace(tmp_path, monkeypatch):
 
 
 def test_fast_weights_follow_the_regular_step_and_touch_the_chains_only():
-    plain, fast = (training(model="tm", trainer=rule).trainer.learner for rule in ("pcd", "fpcd"))
+    plain, fast = (
+        training(model="tm", trainer=rule, trainer__fast_rate=1).trainer.learner
+        for rule in ("pcd", "fpcd")
+    )
     start = fast.model.weight.detach().clone()
     for learner in (plain, fast):
         learner.update()

@@ -63,4 +63,6 @@ def test_config_keys(record):
         command, *choices = line.split()
         # These commands' groups are open, so a key is there only once it is set.
         settings = choices if command == "train" else [f"{key}=1" for key in old]
-        assert set(old) <= set(keys(compose(settings, command))), line
+        new = keys(compose(settings, command))
+        groups = {key.rpartition(".")[0] for key in new}  # a null may have become a mapping
+        assert set(old) <= {*new, *groups}, line

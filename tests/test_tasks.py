@@ -3,6 +3,7 @@
 import pytest
 import torch
 import torch.nn.functional as F
+from torch.testing import assert_close
 
 import texgen
 from texgen import TexgenError, TextureModel, metrics
@@ -142,3 +143,15 @@ def test_trimming_keeps_what_the_border_did_out_of_a_grown_sample(trim, generato
     sampler, like = Scarring(burn_in=1, grow=True, trim=trim), State(torch.empty(1, 1, 91, 70))
     grown = from_noise(CGRBM(filter_size=5), sampler, like, generator).x
     assert (grown[..., 1:-1, 1:-1] == 99).any() != trim
+
+
+@pytest.mark.parametrize("inherit", [False, True])
+def test_new_places_can_start_at_the_mean_of_the_grown_ones(inherit, generator):
+    class Still(Gibbs):
+        def step(self, model, state, generator, temperature=1, free=None):
+            return state, {}
+
+    sampler, like = Still(burn_in=1, grow=True, inherit=inherit), State(torch.empty(2, 1, 51, 70))
+    grown = from_noise(CGRBM(filter_size=5), sampler, like, generator).x
+    assert_close(grown[..., 0, 0], grown.mean((2, 3)) * inherit)
+    assert grown[..., 0, 0].all() == inherit

@@ -88,15 +88,29 @@ def x(generator):
     return torch.randn(1, *SHAPE, generator=generator).double()
 
 
+@pytest.mark.parametrize("centred", [False, True])
 @pytest.mark.parametrize("kind", ["tm", "one of several", "labels"])
-def test_rbm_free_energy_by_enumeration(kind, generator, x):
-    model = randomised(Tm(**SMALL) if kind == "tm" else MultiTm(textures=2, **SMALL), generator)
+def test_rbm_free_energy_by_enumeration(kind, centred, generator, x):
+    sizes = SMALL | {"centred": centred}
+    model = randomised(Tm(**sizes) if kind == "tm" else MultiTm(textures=2, **sizes), generator)
+    model.centre.uniform_(0, centred, generator=generator)
     model = model.given(torch.eye(3).long() if kind == "labels" else 1)
     states = all_states(model.hidden_probabilities(x).shape[1:])
     energies = model.energy(x.expand(len(states), *SHAPE), states)
     assert_close(model.free_energy(x)[0], -torch.logsumexp(-energies, 0))
     expected = torch.einsum("s,sfyx->fyx", (-energies).softmax(0), states)
     assert_close(model.hidden_probabilities(x)[0], expected)
+    mean = gaussian_given(lambda v: model.energy(v, states[5:6]), SHAPE)[0]
+    assert_close(model.visible_mean(states[5:6], x).flatten(), mean)
+
+
+def test_a_centre_follows_the_activity_of_its_own_texture(generator, x):
+    model = randomised(MultiTm(textures=2, centred=True, **SMALL), generator)
+    start, view = model.centre.clone(), model.given(1)
+    for _ in range(600):
+        view.gradients(-x), view.adapt(x, -x)
+    assert_close(model.centre[1], view.hidden_probabilities(x).mean((0, 2, 3)), atol=1e-4, rtol=0)
+    assert torch.equal(model.centre[0], start[0])
 
 
 def test_uniform_labels_choose_that_texture(generator, x):

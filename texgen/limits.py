@@ -20,7 +20,7 @@ def _each(keys: str, check: Check) -> dict[str, Check]:
 
 LIMITS: dict[str, Check] = {
     **_each("overwrite progress tileable invert_mask dataset.grey model.tuned", flag),
-    **_each("model.centred sampler.grow sampler.trim trainer.inner", flag),
+    **_each("model.centred sampler.grow sampler.trim sampler.inherit trainer.inner", flag),
     **_each("model.filters model.upper_filters model.width trainer.steps trainer.sweeps", integer),
     **_each("trainer.batch_size sampler.burn_in sampler.steps sampler.average", integer),
     **_each("sampler.growth_sweeps sampler.leapfrog_steps", integer),

@@ -17,10 +17,12 @@ model:
   centred: false
 sampler:
   temperature: 1
-  anneal_from: null
-  grow: false
   steps: 100
-  burn_in: 300  # ours: the paper does not state it
+  # The paper does not say how its chains start, so these are ours.
+  burn_in: 400
+  anneal_from: 2
+  grow: true
+  growth_sweeps: 2
 trainer:
   batch_size: 40
   patch_size: 76
@@ -28,9 +30,9 @@ trainer:
   optimizer: sgd
   momentum: 0
   # The paper states none of these, so they are ours.
-  steps: 1000
-  lr: 0.5
-  inner: true
-  restart_every: 4  # without restarts, samples from noise fall into spurious stripes
+  steps: 900
+  lr: 0.7
+  inner: false
+  restart_every: 2  # without restarts, samples from noise fall into spurious stripes
   restart_sweeps: 60
   validations: 1

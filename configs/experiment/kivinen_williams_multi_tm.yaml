@@ -6,5 +6,7 @@ defaults:
 
 model:
   filters: 256
+  gamma: 0.0625
+  centred: false
 trainer:
   lr_factors: {weight: 1936, bias: 12100}

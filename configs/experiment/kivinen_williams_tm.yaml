@@ -4,5 +4,7 @@ defaults:
   - override /model: tm
   - _self_
 
+model:
+  centred: false
 trainer:
   lr_factors: {weight: 1936, bias: 12100}

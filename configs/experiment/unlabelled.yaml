@@ -1,5 +1,6 @@
 # @package _global_
-# One three-layer network for many textures, with no labels. The layer sizes are Luo et al.'s.
+# One three-layer network for many textures, with no labels. Its layers are half as wide as Luo et
+# al.'s; for theirs, add model.filters=96 model.upper_filters=256.
 defaults:
   - override /model: tssdbn
 
@@ -7,17 +8,29 @@ dataset:
   size: null
 model:
   layers: 3
-  filters: 96
-  upper_filters: 256
+  filters: 48
+  upper_filters: 128
 sampler:
-  temperature: 1  # any colder, and the most regular textures take over
-  growth_sweeps: 10
+  temperature: 0.75
+  anneal_from: 1.1
+  burn_in: 60  # much longer, and the most regular textures take over
+  steps: 8
+  growth_sweeps: 5
+  inherit: true
 trainer:
-  steps: 6000
-  sweeps: 3
-  restart_every: 100
+  steps: 5000
   batch_size: 8
   validations: 0
   layers:
-    first: {share: 0.4, sweeps: 1}
-    middle: {share: 0.4, sweeps: 1}
+    first: {share: 0.3, sweeps: 1}
+    middle: {share: 0.3, sweeps: 1}
+    # Young chains, grown as samples are, teach the top layer to start every texture as often.
+    top:
+      batch_size: 24
+      patch_size: 99
+      lr: 0.025
+      inner: false
+      restart_every: 12
+      restart_chains: 8
+      restart_at_data: 4
+      restart_sweeps: 30

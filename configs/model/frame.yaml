@@ -5,3 +5,4 @@ defaults:
 
 trainer:
   selectors: [frame]
+  locality: null  # a preference for short cliques would pick only the 3x3 filters

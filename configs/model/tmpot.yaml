@@ -13,6 +13,7 @@ model:
   offsets: null      # null: one at each pixel of the diagonal
   gamma: 0.0625
   initial_bias: -2
+  centred: false     # as in tm.yaml
   noise_floor: 0.1   # added to the variances that whitening divides by
   tolerance: null    # as in tpot.yaml; null: take all the steps, with no preconditioner
   iterations: 4      # conjugate gradient steps in a Gibbs sweep

@@ -14,5 +14,6 @@ trainer:
   optimizer: sgd
   momentum: 0
   lr: 0.001
+  fast_rate: 1
   steps: 10000  # not stated
   l1: 1.0e-6    # "small"

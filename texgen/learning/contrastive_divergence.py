@@ -111,7 +111,7 @@ class ContrastiveDivergence(LearningRule):
             chains = chains._replace(x=self._patches(texture, self.patch_size + 2 * self.margin))
             self.data = centre(chains.x, self.patch_size)
         else:
-            self._restart(model, chains)
+            self._restart(model, texture)
             self.data = self._patches(texture, self.patch_size)
         for _ in range(recipe.sweeps):
             chains, info = self.sampler.step(model, chains, self.generator, 1)
@@ -128,8 +128,11 @@ class ContrastiveDivergence(LearningRule):
         picked = [examples[turn % len(examples)] for turn in turns]
         return torch.cat([random_patches(one, 1, size, self.generator) for one in picked])
 
-    def _restart(self, model: EnergyModel, chains: State) -> None:
-        """Start one chain afresh now and then, so that learning meets the spurious modes."""
+    def _restart(self, model: EnergyModel, texture: int) -> None:
+        """Start chains afresh now and then, so that learning meets the spurious modes.
+
+        Those that start at the data keep alive the modes that chains from noise seldom find.
+        """
         every = (self.recipe.restart_every or 0) * distributed.size()  # as often for each chain
         if not every or self.step % every:
             return
@@ -137,8 +140,16 @@ class ContrastiveDivergence(LearningRule):
             self.sampler.schedule, burn_in=self.recipe.restart_sweeps, steps=1, trim=False
         )
         sampler = replace(self.sampler, temperature=1, schedule=schedule)
-        fresh = from_noise(model, sampler, chains._replace(x=chains.x[:1]), self.generator)
-        chains.x[self.step // every % self.batch_size] = fresh.x[0]
+        chains, size = self.chains[texture], self.batch_size
+        noisy = chains._replace(x=chains.x[: self.recipe.restart_chains])
+        fresh = list(from_noise(model, sampler, noisy, self.generator).x)
+        turn = self.step // every
+        if count := min(self.recipe.restart_at_data, size - len(fresh)):
+            patches = self._patches(texture, min(chains.x.shape[2], self._room()))
+            if patches.shape == chains.x.shape:  # a small example has none as large as a chain
+                fresh += list(patches.roll(turn * count, 0)[:count])
+        for place, x in enumerate(fresh, turn * len(fresh)):
+            chains.x[place % size] = x
 
     @contextmanager
     def _fast_weights(self) -> Iterator[None]:

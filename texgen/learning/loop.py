@@ -71,7 +71,7 @@ class TrainingLoop:
         results = evaluate_each(model, self.sampler, self.textures, protocol, self.seed)
         scores = pooled(results)
         self.check_finite(*(score["mean"] for score in scores.values()))
-        if select:
+        if select and any(select.values()):
             merit = sum(weight * scores[name]["mean"] for name, weight in select.items())
             # TSS and MSSIM reward an early, over-regular model, which SWD gives away.
             merit -= 5 * max(0, scores["swd"]["mean"] - self.learner.recipe.swd_limit)

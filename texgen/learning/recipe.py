@@ -34,6 +34,8 @@ class Recipe:
     select: dict[str, float] | None = None
     swd_limit: float = 0.06
     layers: dict[str, dict[str, Any]] | None = None
+    restart_chains: int = 1
+    restart_at_data: int = 0
 
     def __post_init__(self) -> None:
         choice("trainer.rule", self.rule, RULES)
@@ -45,6 +47,8 @@ class Recipe:
             integer("trainer.patch_size", self.patch_size)
         if self.restart_every is not None:
             integer("trainer.restart_every", self.restart_every)
+        integer("trainer.restart_chains", self.restart_chains)
+        integer("trainer.restart_at_data", self.restart_at_data, 0)
         flag("trainer.inner", self.inner)
         positive("trainer.lr", self.lr)
         number("trainer.momentum", self.momentum, 0, 0.999)

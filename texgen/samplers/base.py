@@ -46,8 +46,9 @@ class _FlatSettings(ABCMeta):
             key: Parameter(key, Parameter.POSITIONAL_OR_KEYWORD, default=getattr(cls.schedule, key))
             for key in _SCHEDULE_KEYS
         }
+        last = {"inherit": flat.pop("inherit").replace(kind=Parameter.KEYWORD_ONLY)}
         first = [flat.pop("burn_in"), flat.pop("steps"), own.pop("temperature"), *flat.values()]
-        return Signature([*({p.name: p for p in first} | own).values()])
+        return Signature([*({p.name: p for p in first} | own | last).values()])
 
     def __call__(cls: Any, *args: Any, **settings: Any) -> Any:
         settings = cls.__signature__.bind(*args, **settings).arguments

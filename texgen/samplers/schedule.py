@@ -16,6 +16,7 @@ class Schedule:
     growth_sweeps: sweeps for each pixel by which a sample grows.
     average: the number of last conditional means to average.
     trim: wipe the rim before each step of growth, because spurious modes can start there.
+    inherit: start new places at the mean of the grown ones, so that they keep to the same texture.
     """
 
     burn_in: int = 300
@@ -25,14 +26,15 @@ class Schedule:
     growth_sweeps: int = 1
     average: int = 1
     trim: bool = False
+    inherit: bool = False
 
     def __post_init__(self) -> None:
         for key in ("burn_in", "steps", "growth_sweeps", "average"):
             integer(f"sampler.{key}", getattr(self, key))
         if self.anneal_from is not None:
             number("sampler.anneal_from", self.anneal_from, 0)
-        flag("sampler.grow", self.grow)
-        flag("sampler.trim", self.trim)
+        for key in ("grow", "trim", "inherit"):
+            flag(f"sampler.{key}", getattr(self, key))
 
     def temperatures(self, steps: int, goal: float) -> list[float]:
         """One for each step: they fall from `anneal_from`, and the last sixth are at the `goal`."""

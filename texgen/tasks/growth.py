@@ -59,6 +59,10 @@ def _grow(
             max(box[2] - across, 0),
             min(box[3] + across, width),
         )
+        if sampler.schedule.inherit:
+            grown = canvas[..., old[0] : old[1], old[2] : old[3]].clone()
+            canvas[..., box[0] : box[1], box[2] : box[3]] = grown.mean((2, 3), keepdim=True)
+            canvas[..., old[0] : old[1], old[2] : old[3]] = grown
         if sampler.schedule.trim:
             window = canvas[..., old[0] : old[1], old[2] : old[3]]
             inside = _uncut(old, box, model.rim, canvas.device)

@@ -28,14 +28,19 @@ class TmPoT(TPoT, name="tmpot"):
         iterations: int = 20,
         tuned: bool = True,
         tolerance: float | None = None,
+        centred: bool = False,
     ) -> None:
         super().__init__(
             channels, filters, filter_size, offsets, 0, noise_floor, iterations, tuned, tolerance
         )
-        self.tm = Tm(channels, mean_filters, filter_size, offsets, gamma, initial_bias, tuned)
+        self.tm = Tm(
+            channels, mean_filters, filter_size, offsets, gamma, initial_bias, tuned, centred
+        )
         del self.settings["precision"]  # gamma does its job
         del self.settings["whiten_start"]  # the mean units make the lattice
-        self.settings.update(mean_filters=mean_filters, gamma=gamma, initial_bias=initial_bias)
+        self.settings.update(
+            mean_filters=mean_filters, gamma=gamma, initial_bias=initial_bias, centred=centred
+        )
         self.reset_parameters()
 
     def randomise(self, generator: torch.Generator) -> None:
@@ -52,6 +57,9 @@ class TmPoT(TPoT, name="tmpot"):
 
     def input_gradient(self, x: Tensor) -> Tensor:
         return super().input_gradient(x).add_(self.tm.input_gradient(x))
+
+    def adapt(self, data: Tensor, negatives: Tensor) -> None:
+        self.tm.adapt(data, negatives)
 
     def sample_hidden(
         self, x: Tensor, generator: torch.Generator, temperature: float = 1
