@@ -4,18 +4,17 @@ from typing import NamedTuple
 
 
 class Published(NamedTuple):
-    """One line of a paper's table. Ours is held to it if it is `comparable`."""
+    """One line of a paper's table."""
 
     source: str
     means: tuple[float, ...]
     deviations: tuple[float, ...]
-    comparable: bool = True
 
 
-def _line(source: str, figures: str, comparable: bool = True) -> Published:
+def _line(source: str, figures: str) -> Published:
     """`figures` is a mean and a deviation for each texture in turn."""
     values = tuple(map(float, figures.split()))
-    return Published(source, values[::2], values[1::2], comparable)
+    return Published(source, values[::2], values[1::2])
 
 
 _GAO, _LUO, _KIVINEN = "Gao and Roth", "Luo et al.", "Kivinen and Williams"
@@ -31,10 +30,14 @@ PUBLISHED = {
         "tgdbn": [_line(_LUO, ".8689 .0187  .9108 .0135  .9030 .0111  .7799 .0177")],
         "tm": [_line(_KIVINEN, ".9301 .0207  .8901 .0792  .8485 .0606  .8663 .0084")],
         "tmpot": [_line(_KIVINEN, ".9329 .0356  .8961 .0696  .8527 .0559  .8699 .0080")],
+        "multi_tm_96": [
+            _line(_MULTI.format(96), ".8038 .1344  .8800 .0533  .8610 .0586  .8175 .0394")
+        ],
         "multi_tm": [
-            _line(_MULTI.format(96), ".8038 .1344  .8800 .0533  .8610 .0586  .8175 .0394", False),
-            _line(_MULTI.format(128), ".8890 .0821  .9067 .0319  .8881 .0462  .8326 .0235"),
-            _line(_MULTI.format(256), ".9304 .0280  .9346 .0205  .9231 .0103  .8610 .0096", False),
+            _line(_MULTI.format(128), ".8890 .0821  .9067 .0319  .8881 .0462  .8326 .0235")
+        ],
+        "multi_tm_256": [
+            _line(_MULTI.format(256), ".9304 .0280  .9346 .0205  .9231 .0103  .8610 .0096")
         ],
         "tpot": [_line(_KIVINEN, ".5641 .0916  .7388 .1055  .7583 .1082  .6870 .0973")],
         "bifoe": [_line(_HEESS, ".7573 .0594  .8710 .0317  .8266 .0869  .6464 .0215")],
@@ -47,7 +50,7 @@ PUBLISHED = {
         "tgdbn": [_line(_LUO, ".8096 .0203  .8485 .0198  .8470 .0246  .6696 .0405")],
         "tm": [_line(_KIVINEN, ".8578 .0160  .8662 .0185  .8494 .0233  .7642 .0267")],
         "tmpot": [_line(_KIVINEN, ".8629 .0180  .8741 .0116  .8602 .0234  .7668 .0322")],
-        "multi_tm": [
+        "multi_tm_256": [
             _line(_MULTI.format(256), ".8452 .0173  .8673 .0103  .8554 .0284  .7328 .0615")
         ],
         "tpot": [_line(_KIVINEN, ".8446 .0172  .8609 .0275  .8935 .0159  .6379 .0373")],
@@ -59,10 +62,14 @@ PUBLISHED = {
     "ncc": {
         "tm": [_line(_KIVINEN, ".9029 .0135  .9039 .0179  .8679 .0162  .7709 .0245")],
         "tmpot": [_line(_KIVINEN, ".9106 .0138  .9127 .0128  .8782 .0166  .7735 .0273")],
+        "multi_tm_96": [
+            _line(_MULTI.format(96), ".8773 .0202  .8879 .0090  .8537 .0172  .7097 .0402")
+        ],
         "multi_tm": [
-            _line(_MULTI.format(96), ".8773 .0202  .8879 .0090  .8537 .0172  .7097 .0402", False),
-            _line(_MULTI.format(128), ".8891 .0203  .8948 .0101  .8701 .0195  .7124 .0488"),
-            _line(_MULTI.format(256), ".8997 .0246  .9068 .0095  .8826 .0208  .7032 .0725", False),
+            _line(_MULTI.format(128), ".8891 .0203  .8948 .0101  .8701 .0195  .7124 .0488")
+        ],
+        "multi_tm_256": [
+            _line(_MULTI.format(256), ".8997 .0246  .9068 .0095  .8826 .0208  .7032 .0725")
         ],
         "tpot": [_line(_KIVINEN, ".8711 .0130  .8764 .0176  .9028 .0125  .6859 .0290")],
         "bifoe": [_line(_HEESS, ".8769 .0163  .8653 .0244  .9145 .0125  .6567 .0205")],

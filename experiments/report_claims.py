@@ -2,25 +2,25 @@
 
 from statistics import fmean
 
-from experiments.markdown import table
+from experiments.markdown import listed, table
 from experiments.published import PUBLISHED
 from experiments.rows import BENCHMARK
 from experiments.scores import LABELS, by_seed
 
 _MARGIN, _PRESET_MARGIN = 0.02, 0.03
-_SWD_AIM = 0.06
 
 
 def _shortfalls(row: str, margin: float) -> list[str]:
-    """Each mean over seeds that is more than `margin` under a published one, in words."""
+    """Each score of which some seed is more than `margin` under a published one, in words."""
     found = []
     for metric, rows in PUBLISHED.items():
         for line in rows.get(row.replace("gao_roth", "cgrbm"), []):
             for texture, published in zip(BENCHMARK, line.means, strict=True):
                 ours = by_seed(row, metric, texture)
-                if line.comparable and ours and round(published - fmean(ours), 3) > margin:
-                    figures = f"{fmean(ours):.3f} against {published:.3f}"
-                    found.append(f"{metric.upper()} on {texture} ({figures})")
+                if under := [score for score in ours if round(published - score, 3) > margin]:
+                    seeds = f" in {len(under)} of {len(ours)} seeds" * (len(ours) > 1)
+                    figures = f"{listed(under)} against {published:.3f}"
+                    found.append(f"{metric.upper()} on {texture}{seeds} ({figures})")
     return found
 
 
@@ -48,15 +48,12 @@ def _leads(metric: str) -> str:
 
 
 def parts() -> dict[str, str]:
-    swds = {texture: fmean(by_seed("cgrbm", "swd", texture)) for texture in BENCHMARK}
     losses = [
         fmean(by_seed("cgrbm", "mssim", t)) - fmean(by_seed("cgrbm/deterministic", "mssim", t))
         for t in BENCHMARK
     ]
     return {
         "misses": misses(),
-        "cgrbm_under": _series(_shortfalls("cgrbm", 0)),
-        "cgrbm_high_swd": _series([f"{t} ({v:.3f})" for t, v in swds.items() if v > _SWD_AIM]),
         "cgrbm_leads_tss": _leads("tss"),
         "cgrbm_leads_mssim": _leads("mssim"),
         "algorithm_1_loss": f"{max(0, *losses):.3f}",

@@ -6,6 +6,7 @@ from experiments import irregular as irregular_study
 from experiments.harness import Record, stored
 from experiments.markdown import cell, listed, table
 from experiments.rows import EIGHT
+from experiments.scores import by_seed
 
 _LAGS = (10, 50, 200)
 
@@ -24,18 +25,13 @@ def depth() -> str:
 
 
 def unlabelled() -> str:
-    labels = {"tssdbn": "TssDBN, 3 layers", "tssrbm": "TssRBM, 128 filters"}
-    rows = [
-        [
-            labels[name],
-            *(r["counts"][texture] for texture in EIGHT),
-            sum(map(bool, r["counts"].values())),
-            cell([r["swd"]]),
-            cell([r["seconds"]], 0),
-        ]
-        for name, r in stored("unlabelled").items()
-    ]
-    return table(["", *EIGHT, "Textures shown", "SWD to the nearest", "Seconds"], rows)
+    labels = {"tssdbn": "TssDBN, 3 layers", "tssrbm": "TssRBM, 128 filters", "real": "Real patches"}
+    rows = []
+    for name, label in labels.items():
+        record = stored("unlabelled")[name]
+        counts = [record["counts"][texture] for texture in EIGHT]
+        rows.append([label, *counts, record["mixed"], sum(map(bool, counts))])
+    return table(["", *EIGHT, "Mixed", "Textures shown"], rows)
 
 
 def _found(study: str, variant: str, textures: tuple[str, ...]) -> list[Record]:
@@ -77,8 +73,5 @@ def irregular() -> str:
 
     textures = irregular_study.TEXTURES
     rows = [[f"`{model}`", *swds(f"irregular_{model}")] for model in irregular_study.MODELS]
-    for record in stored("multi_tm").values():
-        rows.append(
-            ["`multi_tm`", *(listed([record["scores"][f"swd/{t}"]["mean"]]) for t in textures)]
-        )
+    rows.append(["`multi_tm`", *(cell(by_seed("multi_tm", "swd", t)) for t in textures)])
     return table(["", *textures], rows)

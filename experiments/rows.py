@@ -34,6 +34,10 @@ def multi_tm(filters: int = 128) -> Run:
 RUNS = {
     "cgrbm": [default(texture, seed) for seed in range(3) for texture in BENCHMARK],
     "gao_roth": [gao_roth(texture) for texture in BENCHMARK],
+    **{
+        preset: [Run(preset, texture, 0, {"experiment": preset}) for texture in BENCHMARK]
+        for preset in ("cgrbm_clean", "cgrbm_typical")
+    },
     "regular": [
         Run("regular", texture, 0, {"model": "cgrbm", "metrics.fills": 1}) for texture in REGULAR
     ],

@@ -19,20 +19,22 @@ sampler:
   temperature: 1
   steps: 100
   # The paper does not say how its chains start, so these are ours.
-  burn_in: 400
-  anneal_from: 2
+  burn_in: 800
+  anneal_from: 3
   grow: true
   growth_sweeps: 2
 trainer:
   batch_size: 40
   patch_size: 76
-  select: null
   optimizer: sgd
   momentum: 0
   # The paper states none of these, so they are ours.
-  steps: 900
-  lr: 0.7
+  steps: 700
+  lr: 0.5
   inner: false
   restart_every: 2  # without restarts, samples from noise fall into spurious stripes
   restart_sweeps: 60
-  validations: 1
+  validations: 5
+  validation_samples: 16
+  select: {tss: 1, mssim: 0.3, swd: 0}
+  swd_limit: 1
