@@ -16,12 +16,7 @@ GAMMAS = (0.01, 0.03, 0.1, 0.3, 1.0)
 def _run(gamma: float) -> Run:
     if gamma == 0.03:
         return gao_roth("D21")
-    overrides = {
-        "experiment": "gao_roth",
-        "model.gamma": gamma,
-        "metrics": "quick",
-        "trainer.validations": 0,
-    }
+    overrides = {"experiment": "gao_roth", "model.gamma": gamma, "metrics": "quick"}
     return Run(f"gamma_{gamma}", "D21", 0, overrides)
 
 

@@ -208,3 +208,10 @@ def test_a_bifoe_expert_has_two_modes():
     assert_close(
         values[energy.topk(2, largest=False).indices].sort().values, torch.tensor([-2.5, 1.5])
     )
+
+
+def test_tmpot_centres_its_mean_units(x):
+    model = TmPoT(mean_filters=1, centred=True, **SMALL).double()
+    expected = model.tm.centre.lerp(model.tm.hidden_probabilities(9 * x).mean((0, 2, 3)), 0.02)
+    model.adapt(9 * x, x)
+    assert_close(model.tm.centre, expected, atol=1e-12, rtol=0)
