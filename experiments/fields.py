@@ -62,7 +62,7 @@ FILTERS: dict[str, dict[str, Any]] = {
         for label, selector in (("7x7", "square_filters"), ("Sparse", "sparse_filters"))
         for name, changes in _LEARNING.items()
     },
-    "FRAME": {"trainer.selectors": "[frame]", "trainer.locality": None},
+    "FRAME": {"trainer.selectors": "[frame]"},
     "Star BP9": {"trainer.selectors": "[gld,star_bp9]"},
 }
 _SHORT = {"trainer.steps": 70, "trainer.patch_size": 80, "trainer.final_runs": 1}

@@ -1,5 +1,6 @@
 """Write docs/results.md and the README's figures, from experiments/page and the stored results."""
 
+from collections.abc import Callable
 from pathlib import Path
 from string import Template
 
@@ -14,7 +15,7 @@ from experiments import (
 from texgen.io.files import write_text
 
 _NOTICE = "<!-- Written by `python -m experiments.report`. Edit experiments/page instead. -->\n"
-_SECTIONS = {
+_SECTIONS: dict[str, Callable[[], dict[str, str]]] = {
     "benchmark": report_benchmark.parts,
     "photos": report_photos.parts,
     "defects": report_defects.parts,

@@ -1,5 +1,6 @@
 """Luo et al.'s Figure 5: eight textures in one model with no labels, and which of them it shows."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -74,7 +75,10 @@ def _measure(name: str) -> Record:
 
 
 def main() -> None:
-    cases = {"real": _measure_real, **{name: partial(_measure, name) for name in MODELS}}
+    cases: dict[str, Callable[[], Record]] = {
+        "real": _measure_real,
+        **{name: partial(_measure, name) for name in MODELS},
+    }
     harness.measure("unlabelled", cases, harness.forced(__doc__))
 
 

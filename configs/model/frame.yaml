@@ -5,4 +5,3 @@ defaults:
 
 trainer:
   selectors: [frame]
-  locality: null  # a preference for short cliques would pick only the 3x3 filters
