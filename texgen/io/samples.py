@@ -126,7 +126,8 @@ def _scaled_numbers(
         band = band * opacity if picture.premultiplied else band
         band = np.dstack([band, opacity * (1 if stored is None else opaque_value(stored))])
     if dtype.kind != "f":
-        band = np.rint(band).clip(np.iinfo(dtype).min, np.iinfo(dtype).max)
+        limits = np.iinfo(dtype.str)
+        band = np.rint(band).clip(limits.min, limits.max)
     band = band.astype(dtype, order="C")
     if stored is None or stored.shape[2] != band.shape[2]:
         return band

@@ -48,7 +48,8 @@ def fill(
     top = recipe.coarsest(library, span_for(depth))
     box = surroundings(torch.from_numpy(hole), max(known.shape) if periodic else top.span)
     rows, columns = (slice(part.start >> top.depth << top.depth, part.stop) for part in box)
-    given, hole, seen = (np.ascontiguousarray(x[rows, columns]) for x in (out, hole, known))
+    given = np.ascontiguousarray(out[rows, columns])
+    hole, seen = (np.ascontiguousarray(mask[rows, columns]) for mask in (hole, known))
     scales, holes = library.scales_of(given, seen, top.depth + 1, periodic), [hole]
     while len(holes) < len(scales):
         even = np.pad(holes[-1], [(0, n % 2) for n in holes[-1].shape])
