@@ -29,7 +29,7 @@ def test_presets_train(experiment):
 def test_any_rule_goes_with_any_sampler(name, sampler, rule):
     choices = {"model": name, "sampler": sampler, "trainer": rule, "trainer.validations": 0}
     overrides = tiny(choices) | {"trainer.steps": 2, "trainer.patch_size": 22}
-    model = texgen.fit(weave(64), overrides=overrides)
+    model = texgen.fit(weave(96), overrides=overrides)
     assert model.synthesize(9).isfinite().all()
     assert all(p.grad.abs().max() > 0 for p in model.parameters() if p.requires_grad)
 
