@@ -55,8 +55,9 @@ class CGRBM(GaussianRBM, name="cgrbm"):
             contrast=contrast,
             centred=centred,
             tuned=tuned,
-            norm=choice("model.norm", norm, ("euclidean", "spectral")),
+            norm=norm,
         )
+        self.norm = choice("model.norm", norm, ("euclidean", "spectral"))
         self.bias_ratio = number("model.bias_ratio", bias_ratio)
         self.contrast = contrast if contrast is None else positive("model.contrast", contrast)
         self.centred = flag("model.centred", centred)
@@ -107,14 +108,14 @@ class CGRBM(GaussianRBM, name="cgrbm"):
     @torch.no_grad()
     def constrain(self) -> None:
         self.weight.sub_(self.weight.mean((2, 3), keepdim=True))
-        if self.settings["norm"] == "spectral":
+        if self.norm == "spectral":
             clipped = clip_singular_values(self.weight.flatten(1, 2), self.cap)
             self.weight.copy_(clipped.view_as(self.weight))
         self.weight.mul_((self.cap / self._norms()).clamp(max=1)[:, None, None, None])
         self.bias.copy_(-self.bias_ratio * self._norms())
 
     def _norms(self) -> Tensor:
-        if self.settings["norm"] == "spectral":
+        if self.norm == "spectral":
             return spectral_norms(self.weight.flatten(1, 2))
         return self.weight.flatten(1).norm(dim=1)
 

@@ -183,5 +183,5 @@ class TGDBN(DeepBelief, name="tgdbn"):
         tuned: bool = True,
     ) -> None:
         bottom = Tm(channels, filters, filter_size, offsets, gamma, initial_bias, tuned)
-        kept = {key: value for key, value in bottom.settings.items() if key != "channels"}
+        kept = {k: v for k, v in bottom.settings.items() if k not in ("channels", "centred")}
         super().__init__(bottom, BinaryRBM, layers, upper_filters, **kept)

@@ -52,7 +52,7 @@ class MultiTm(Tm, name="multi_tm"):
         return self._chosen(self.bias)
 
     def hidden_centre(self) -> Tensor:
-        return self._chosen(self.centre) if self.settings["centred"] else self.centre
+        return self._chosen(self.centre) if self.centred else self.centre
 
     def _chosen(self, values: Tensor) -> Tensor:
         """Of `values` (textures, F): (F,), or for labels (F, h, w), mixed by area in each tile."""

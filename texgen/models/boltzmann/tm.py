@@ -44,8 +44,9 @@ class Tm(GaussianRBM, name="tm"):
             offsets=offsets,
             initial_bias=initial_bias,
             tuned=tuned,
-            centred=flag("model.centred", centred),
+            centred=centred,
         )
+        self.centred = flag("model.centred", centred)
         start = number("model.initial_bias", initial_bias)
         self.bias = nn.Parameter(torch.full_like(self.centre, start))
         if centred:
@@ -60,7 +61,7 @@ class Tm(GaussianRBM, name="tm"):
     def gradients(self, x: Tensor) -> dict[str, Tensor]:
         probability = self.hidden_probabilities(x)
         pixels, total = x[:, 0].numel(), probability.sum((0, 2, 3))
-        if self.settings["centred"]:
+        if self.centred:
             self._seen = x, total / probability[:, 0].numel()  # `adapt` needs no pass of its own
             probability -= per_map(self.hidden_centre())
         return {
@@ -70,7 +71,7 @@ class Tm(GaussianRBM, name="tm"):
 
     @torch.no_grad()
     def adapt(self, data: Tensor, negatives: Tensor) -> None:
-        if self.settings["centred"]:
+        if self.centred:
             if not (self._seen and self._seen[0] is data):
                 self._seen = data, self.hidden_probabilities(data).mean((0, 2, 3))
             self.hidden_centre().lerp_(self._seen[1], 0.02)
