@@ -9,7 +9,8 @@ def spectral_norms(matrices: Tensor) -> Tensor:
     """(F,): the largest singular values, to 0.1%."""
     gram = power = matrices.mT @ matrices
     for _ in range(8):
-        power = _unit(power) @ _unit(power)
+        power = _unit(power)
+        power = power @ power
     weighted, total = (m.diagonal(0, 1, 2).sum(1) for m in (power @ gram, power))
     return (weighted / total.clamp(min=1e-30)).sqrt()
 
