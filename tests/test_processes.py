@@ -72,7 +72,7 @@ def test_a_run_resumes_from_every_step(command, family, monkeypatch):
             "train", *arguments(FAMILIES[family], **{"trainer.steps": 2}), "hydra.run.dir=whole"
         )
     saves = list(Path().glob("step*.pt"))
-    assert len(saves) > 1
+    assert len(saves) > (1 if family == "hmc" else 3)  # it has one stage of two steps
     for path in saves:
         run_folder.resume(path, {})
         assert_same_weights("whole", path)
