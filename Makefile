@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/python -m texgen.train texture=weave trainer.steps=2000 trainer.validations=3 metrics=quick
 
 test: $(VENV)/.installed
-	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 2 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # For a machine with an NVIDIA GPU: check the kernels and every model on it, and then time them.
 gpu: $(VENV)/.installed

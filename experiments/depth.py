@@ -13,13 +13,18 @@ from texgen.runtime import seeded
 
 TEXTURES = ("D53", "D4", "D103")
 LAGS = 200
-_FPCD = {f"trainer.layers.{place}.rule": "fpcd" for place in ("first", "middle")}
+_PCD, _FPCD = (
+    {f"trainer.layers.{place}.rule": rule for place in ("first", "middle")}
+    for rule in ("pcd", "fpcd")
+)
 _DEEP = {"model": "tssdbn", "trainer.patch_size": 88}
 NETWORKS: dict[str, dict[str, Any]] = {
     "FPCD": {"model": "tssrbm"},
     "CD-PCD": _DEEP,
+    "PCD-PCD": _DEEP | _PCD,
     "FPCD-PCD": _DEEP | _FPCD,
     "CD-CD-PCD": _DEEP | {"model.layers": 3},
+    "PCD-PCD-PCD": _DEEP | _PCD | {"model.layers": 3},
     "FPCD-FPCD-PCD": _DEEP | _FPCD | {"model.layers": 3},
 }
 _SHARED = {"dataset.size": None, "metrics": "quick", "trainer.validations": 0}

@@ -65,7 +65,7 @@ FILTERS: dict[str, dict[str, Any]] = {
     "FRAME": {"trainer.selectors": "[frame]"},
     "Star BP9": {"trainer.selectors": "[gld,star_bp9]"},
 }
-_SHORT = {"trainer.steps": 70, "trainer.patch_size": 80, "trainer.final_runs": 1}
+SHORT = {"trainer.steps": 70, "trainer.patch_size": 80, "trainer.final_runs": 1}
 _PAIRS_2014 = {"model.clahe": True, "trainer.neighbours": True}
 _SIDE = 160
 
@@ -90,7 +90,7 @@ def _example(study: str, texture: str) -> tuple[Tensor, Tensor]:
 
 def _measure(study: str, texture: str, variant: str) -> Record:
     changes = FAMILIES[variant] | _PAIRS_2014 if study == "families" else FILTERS[variant]
-    overrides = {"dataset": "whole", "dataset.size": None, **_SHORT, **changes}
+    overrides = {"dataset": "whole", "dataset.size": None, **SHORT, **changes}
     train, test = _example(study, texture)
     start = time.perf_counter()
     model = texgen.fit(train, "mgrf_filters", overrides=overrides, progress=False)

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from functools import cache
@@ -47,7 +48,17 @@ GREY = weave(96)
 COLOUR = torch.cat([GREY, GREY.flip(2), 1 - GREY])
 
 
+# One worker compiles the CPU kernels while the other needs none, and no long file is left to last.
+_FIRST = ["triton", "every_model", "pyramid", "processes", "devices", "hosting"]
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}": place for place, name in enumerate(_FIRST)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
+
+
 def pytest_configure():
+    gc.set_threshold(100_000)  # Numba and Hydra make so many objects that collecting them is slow
     if workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0)):
         torch.set_num_threads(max(1, torch.get_num_threads() // workers))
         os.environ["OMP_NUM_THREADS"] = str(torch.get_num_threads())

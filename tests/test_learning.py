@@ -45,6 +45,11 @@ def test_restarts_take_the_chains_in_turn_to_noise_and_to_the_data(monkeypatch):
         assert learner.chains[0].x.mean((1, 2, 3)).round().tolist() == expected
 
 
+def test_restarts_at_the_data_that_cannot_happen_are_warned_of():
+    with pytest.warns(UserWarning, match="restart_at_data does nothing"):
+        training(trainer__restart_at_data=1, trainer__patch_size=1000)
+
+
 def test_with_all_weights_zero_the_last_model_is_kept():
     run = training(trainer__select={"tss": 0, "mssim": 0, "swd": 0})
     run.run()

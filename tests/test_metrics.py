@@ -1,12 +1,15 @@
+from dataclasses import replace
+
 import pytest
 import torch
 from skimage.metrics import structural_similarity
 from torch.testing import assert_close
 
+import texgen
 from texgen import metrics
 from texgen.data.example import load_example
 from texgen.runtime import seeded
-from texgen.tasks.evaluation import score_real_patches
+from texgen.tasks.evaluation import Benchmark, evaluate, score_real_patches
 
 REAL_PATCHES = {
     "D6": (0.939, 0.021),
@@ -28,6 +31,26 @@ def test_tss_is_the_best_ncc_over_all_windows(generator):
     windows = [texture[:, y : y + 4, x : x + 4] for y in range(6) for x in range(5)]
     expected = [max((p * w).sum() / (p.norm() * w.norm()) for w in windows) for p in patches]
     assert_close(metrics.tss(patches, texture), torch.stack(expected))
+
+
+def test_abs_tss_is_the_better_of_a_patch_and_its_negative(generator):
+    texture = torch.randn(1, 9, 8, generator=generator)
+    patches = torch.randn(40, 1, 4, 4, generator=generator)
+    plain, negative = metrics.tss(patches, texture), metrics.tss(-patches, texture)
+    assert (plain < negative).any()
+    assert_close(metrics.tss(patches, texture, absolute=True), plain.maximum(negative))
+
+
+def test_extra_tss_adds_two_scores_and_changes_no_other():
+    model = texgen.fit("weave", "quilting", progress=False)
+    protocol = Benchmark(samples=2, frames=2, fills=1, window="random")
+    texture = load_example("weave").test
+    plain = evaluate(model.core, None, texture, protocol, 0)
+    extra = evaluate(model.core, None, texture, replace(protocol, extra_tss=True), 0).scores
+    holes = plain.fills[..., 11:65, 11:65]
+    assert extra.pop("fill_tss")["mean"] == pytest.approx(metrics.tss(holes, texture).mean())
+    assert extra.pop("abs_tss")["mean"] >= plain.scores["tss"]["mean"]
+    assert extra == plain.scores
 
 
 def test_ncc_removes_no_mean():

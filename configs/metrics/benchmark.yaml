@@ -5,3 +5,4 @@ frames: 20       # for MSSIM and NCC
 fills: 5         # of each frame
 frame_size: 76
 hole_size: 54
+extra_tss: false  # also score abs_tss, in which a negative matches too, and fill_tss, of the holes

@@ -1,6 +1,7 @@
 """Contrastive divergence: plain (CD-k), persistent (PCD) and with fast weights (FPCD)."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -60,6 +61,12 @@ class ContrastiveDivergence(LearningRule):
         self.margin = model.rim if recipe.inner else 0
         self.patch_size = self._patch_size()
         side = self.patch_size + 2 * self.margin
+        if recipe.restart_at_data and recipe.rule != "cd" and side > self._room():
+            warnings.warn(
+                "trainer.restart_at_data does nothing, as the example is smaller than a chain. "
+                "Lower trainer.patch_size, or set trainer.inner=false.",
+                stacklevel=2,
+            )
         blank = examples[0].new_zeros(self.batch_size, model.channels, side, side)
         self.chains = [
             State(recipe.chain_noise * noise_like(blank, generator)) for _ in range(model.textures)

@@ -67,7 +67,8 @@ class TrainingLoop:
     def _validate(self) -> dict[str, Evaluation]:
         model, select = self.learner.model, self.learner.recipe.select
         samples = self.learner.recipe.validation_samples
-        protocol = replace(self.protocol, samples=samples, frames=max(1, samples // 2), fills=1)
+        frames = max(1, samples // 2)
+        protocol = replace(self.protocol, samples=samples, frames=frames, fills=1, extra_tss=False)
         results = evaluate_each(model, self.sampler, self.textures, protocol, self.seed)
         scores = pooled(results)
         self.check_finite(*(score["mean"] for score in scores.values()))

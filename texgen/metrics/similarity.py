@@ -12,12 +12,15 @@ def ncc(images: Tensor, truth: Tensor) -> Tensor:
     return F.cosine_similarity(images.flatten(1), truth.flatten(1))
 
 
-def tss(patches: Tensor, texture: Tensor) -> Tensor:
-    """The best `ncc` (N,) of `patches` (N, C, h, w) with any window of `texture` (C, H, W)."""
+def tss(patches: Tensor, texture: Tensor, absolute: bool = False) -> Tensor:
+    """The best `ncc` (N,) of `patches` (N, C, h, w) with any window of `texture` (C, H, W).
+
+    With `absolute`, a patch's negative matches as well as the patch: Abs-TSS.
+    """
     units = F.normalize(patches.flatten(1)).view(patches.shape)
     norms = F.conv2d(texture[None].square(), torch.ones_like(units[:1])).clamp(min=1e-12).sqrt()
-    best = [(F.conv2d(texture[None], part) / norms).amax((0, 2, 3)) for part in units.split(32)]
-    return torch.cat(best)
+    maps = (F.conv2d(texture[None], part) / norms for part in units.split(32))
+    return torch.cat([(found.abs() if absolute else found).amax((0, 2, 3)) for found in maps])
 
 
 def mssim(images: Tensor, truth: Tensor, window: int = 11) -> Tensor:

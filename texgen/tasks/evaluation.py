@@ -10,7 +10,7 @@ from torch import Tensor
 
 from texgen import compat, metrics
 from texgen.data.example import Example
-from texgen.errors import choice, integer
+from texgen.errors import choice, flag, integer
 from texgen.imaging.patches import centre, random_patches
 from texgen.models import Model
 from texgen.runtime import reproducible, seeded
@@ -39,6 +39,7 @@ class Benchmark:
     fills: int = 5
     frame_size: int = 76
     hole_size: int = 54
+    extra_tss: bool = False
 
     def __post_init__(self) -> None:
         for key in ("samples", "frames", "fills"):
@@ -47,6 +48,7 @@ class Benchmark:
         integer("metrics.frame_size", self.frame_size, 13)
         integer("metrics.hole_size", self.hole_size, 11, self.frame_size - 2)
         choice("metrics.window", self.window, ("centre", "random"))
+        flag("metrics.extra_tss", self.extra_tss)
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,9 @@ def evaluate(
     truth = frames.repeat(protocol.fills, 1, 1, 1)
     fills = inpaint(model, sampler, truth.masked_fill(hole, 0), hole, generator)
     scores = score_samples(samples, texture, protocol) | score_fills(fills, truth, hole)
+    if protocol.extra_tss:
+        scores["abs_tss"] = _summary(metrics.tss(_windows(samples, protocol), texture, True))
+        scores["fill_tss"] = _summary(metrics.tss(_within(hole, fills), texture))
     return Evaluation(scores, samples, frames, fills[: len(frames)], hole)
 
 
@@ -119,11 +124,16 @@ def inpainting_frames(texture: Tensor, protocol: Benchmark) -> tuple[Tensor, Ten
 
 def score_samples(samples: Tensor, texture: Tensor, protocol: Benchmark) -> dict[str, Score]:
     """TSS and SWD of `samples` (N, C, H, W)."""
-    windows = centre(samples, _TSS_WINDOW)
-    if protocol.window == "random":
-        places = seeded(0, samples.device, "windows")
-        windows = torch.cat([random_patches(one, 1, _TSS_WINDOW, places) for one in samples])
-    return {"tss": _summary(metrics.tss(windows, texture)), "swd": _swd(samples, texture)}
+    tss = metrics.tss(_windows(samples, protocol), texture)
+    return {"tss": _summary(tss), "swd": _swd(samples, texture)}
+
+
+def _windows(samples: Tensor, protocol: Benchmark) -> Tensor:
+    """The window (N, C, 19, 19) of each sample that TSS judges."""
+    if protocol.window == "centre":
+        return centre(samples, _TSS_WINDOW)
+    places = seeded(0, samples.device, "windows")
+    return torch.cat([random_patches(one, 1, _TSS_WINDOW, places) for one in samples])
 
 
 def score_real_patches(example: Example) -> dict[str, Score]:
@@ -141,9 +151,12 @@ def _swd(samples: Tensor, texture: Tensor) -> Score:
 
 def score_fills(fills: Tensor, truth: Tensor, hole: Tensor) -> dict[str, Score]:
     """MSSIM and NCC within the centred square `hole`."""
-    side = int(hole.any(0).sum())
-    pair = centre(fills, side), centre(truth, side)
+    pair = _within(hole, fills), _within(hole, truth)
     return {"mssim": _summary(metrics.mssim(*pair)), "ncc": _summary(metrics.ncc(*pair))}
+
+
+def _within(hole: Tensor, images: Tensor) -> Tensor:
+    return centre(images, int(hole.any(0).sum()))
 
 
 def _summary(values: Tensor) -> Score:
