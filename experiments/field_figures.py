@@ -6,7 +6,7 @@ import texgen
 from experiments import harness
 from experiments.fields import SHORT
 from experiments.harness import Run
-from experiments.rows import EIGHT, multi_tm
+from experiments.rows import EIGHT, RUNS, multi_tm
 from experiments.sheets import write_sheet
 from texgen.data.example import load_example
 from texgen.io.reading import read_picture
@@ -32,8 +32,11 @@ def _field(texture: str, variant: str, levels: int, side: int) -> Tensor:
 
 
 def _tssdbn(texture: str, side: int) -> Tensor:
+    """From the benchmark's last run of `texture`, if it has any."""
     overrides = {"model": "tssdbn", "metrics": "quick", "trainer.validations": 0}
-    return Run("field_figures/tssdbn", texture, 0, overrides).model().synthesize(side)[0]
+    runs = [run for run in RUNS["tssdbn"] if run.texture == texture]
+    run = runs[-1] if runs else Run("field_figures/tssdbn", texture, 0, overrides)
+    return run.model().synthesize(side)[0]
 
 
 def beside_other_models(side: int = 98) -> None:

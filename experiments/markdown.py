@@ -15,3 +15,8 @@ def cell(values: Sequence[float], digits: int = 3) -> str:
 
 def listed(values: Iterable[float], digits: int = 3) -> str:
     return ", ".join(f"{value:.{digits}f}" for value in values)
+
+
+def ratio(times: Sequence[float], base: Sequence[float]) -> str:
+    """A mean time as a multiple of another from the same machine."""
+    return f"{fmean(times) / fmean(base):.1f}x" if times and base else "not run"

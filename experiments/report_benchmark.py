@@ -1,25 +1,33 @@
 """The tables of page/benchmark.md."""
 
+from experiments import presets as preset_study
 from experiments import report_claims, report_studies
 from experiments.harness import stored
-from experiments.markdown import cell, listed, table
+from experiments.markdown import cell, listed, ratio, table
 from experiments.published import PUBLISHED
 from experiments.rows import BENCHMARK, REGULAR
 from experiments.scores import LABELS, by_seed, records
 
 
-def scores(metric: str) -> str:
-    def ours(row: str, texture: str) -> str:
-        mean, deviation = (cell(by_seed(row, metric, texture, key)) for key in ("mean", "std"))
-        return mean if metric == "swd" else f"{mean} ± {deviation}"
+def _ours(row: str, metric: str) -> list[str]:
+    cells = [[cell(by_seed(row, metric, t, key)) for key in ("mean", "std")] for t in BENCHMARK]
+    return [mean if metric == "swd" else f"{mean} ± {deviation}" for mean, deviation in cells]
 
+
+def _published(row: str, metric: str) -> list[list[str]]:
+    rows = []
+    for line in PUBLISHED.get(metric, {}).get(row, []):
+        pairs = zip(line.means, line.deviations, strict=True)
+        rows.append([f"*{line.source}*", *(f"*{m:.3f} ± {d:.3f}*" for m, d in pairs)])
+    return rows
+
+
+def scores(metric: str) -> str:
     rows = []
     for row, label in LABELS.items():
         if any(by_seed(row, metric, texture) for texture in BENCHMARK):
-            rows.append([f"**{label}**", *(ours(row, texture) for texture in BENCHMARK)])
-        for line in PUBLISHED.get(metric, {}).get(row, []):
-            pairs = zip(line.means, line.deviations, strict=True)
-            rows.append([f"*{line.source}*", *(f"*{m:.3f} ± {d:.3f}*" for m, d in pairs)])
+            rows.append([f"**{label}**", *_ours(row, metric)])
+        rows += _published(row, metric)
     if metric in ("tss", "swd"):
         rows.append(["Real patches", *(real(texture, metric) for texture in BENCHMARK)])
     return table(["", *BENCHMARK], rows)
@@ -41,13 +49,40 @@ def seeds() -> str:
 
 
 def times() -> str:
+    """One machine's runs only: that of the speed tables."""
+    processor = stored("processes")["1"]["on"].split(",")[0]
     rows = []
-    for group in (row for row in LABELS if "/" not in row and stored(row)):
-        runs = [records(group, texture) for texture in BENCHMARK]
-        seconds = [cell([run["seconds"] for run in some], 0) for some in runs]
-        machines = sorted({run["machine"] for some in runs for run in some})
-        rows.append([LABELS[group], min(map(len, runs)), *seconds, "; ".join(machines)])
-    return table(["", "Seeds", *BENCHMARK, "On"], rows)
+    for group in (row for row in LABELS if "/" not in row):
+        runs = [r for r in records(group, "D21") if r["machine"].startswith(processor)]
+        if runs:
+            rows.append([LABELS[group], cell([run["seconds"] for run in runs], 0)])
+    return table(["", "Seconds"], rows)
+
+
+def extra_tss() -> str:
+    groups = ("tm", "tmpot", "tpot")
+    rows = []
+    for metric, name in (("abs_tss", "Abs-TSS"), ("fill_tss", "TSS of fills")):
+        for row in groups:
+            rows.append([name, f"**{LABELS[row]}**", *_ours(row, metric)])
+            rows += [[name, *line] for line in _published(row, metric)]
+    return table(["", "", *BENCHMARK], rows)
+
+
+def presets() -> str:
+    metrics, rows = ("tss", "mssim", "ncc", "swd"), []
+    place = BENCHMARK.index(preset_study.TEXTURE)
+    for preset, record in stored("presets").items():
+        scores, row = record["scores"], preset_study.PRESETS[preset].row
+        reached = f"{record['step']:,} of {record['steps']:,}"
+        minutes = f"{record['training_minutes']:.0f}, {record['minutes']:.0f}"
+        ours = (cell([scores[metric]["mean"]]) for metric in metrics)
+        rows.append([f"**`{preset}`**", reached, minutes, scores["tss"]["n"], *ours])
+        lines = [PUBLISHED.get(metric, {}).get(row) for metric in metrics]
+        theirs = (f"*{found[0].means[place]:.3f}*" if found else "" for found in lines)
+        rows.append([f"*{PUBLISHED['tss'][row][0].source}*", "", "", "", *theirs])
+    header = ["", "Updates", "Minutes: training, all", "Samples", *map(str.upper, metrics)]
+    return table(header, rows)
 
 
 def regular() -> str:
@@ -92,18 +127,18 @@ def samplers() -> str:
         [
             LABELS[model],
             name,
-            f"{trials[key]['seconds']:.1f}",
+            ratio([trials[key]["seconds"]], [trials["gibbs"]["seconds"]]),
             *(cell([trials[key][m]]) for m in ("tss", "swd", "mssim")),
         ]
         for model, trials in stored("samplers").items()
         for key, name in (("gibbs", "Gibbs"), ("hmc", "HMC"))
     ]
-    return table(["", "Sampler", "Seconds", "TSS", "SWD", "MSSIM"], rows)
+    return table(["", "Sampler", "Time", "TSS", "SWD", "MSSIM"], rows)
 
 
 def parts() -> dict[str, str]:
     sections = (
-        *(seeds, times, regular, large_samples, iterations, samplers),
+        *(seeds, times, extra_tss, presets, regular, large_samples, iterations, samplers),
         *(report_studies.depth, report_studies.unlabelled),
         *(report_studies.families, report_studies.filter_variants, report_studies.irregular),
     )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from experiments.harness import stored
-from experiments.markdown import cell, table
+from experiments.markdown import cell, ratio, table
 
 PHOTOS = (
     *("brick_old", "pebbles", "onyx", "cracked_mud"),
@@ -15,12 +15,12 @@ _METHODS = {
     "resynthesizer": "Resynthesizer",
     "pyramid": "Pyramid",
 }
-_COLUMNS = {  # each with its heading and its digits
+_COLUMNS = {  # each with its heading and its digits; a time is given as a multiple of patches'
     "sample": ("Sample: distance", 3),
     "copied": ("Copied", 2),
-    "sample seconds": ("Seconds", 1),
+    "sample seconds": ("Time", 0),
     "fill": ("Fill: distance", 3),
-    "fill seconds": ("Seconds", 1),
+    "fill seconds": ("Time", 0),
 }
 
 
@@ -37,17 +37,16 @@ def comparison(names: Sequence[str] = PHOTOS) -> str:
 
 
 def _row(method: str, names: Sequence[str], label: str) -> list[object]:
-    records = [record for name, record in stored(f"photos_{method}").items() if name in names]
-    means = [
-        cell([record[key] for record in records], digits) if records and key in records[0] else ""
+    def values(of: str, key: str) -> list[float]:
+        return [r[key] for name, r in stored(f"photos_{of}").items() if name in names and key in r]
+
+    cells = [
+        (cell(found, digits) if digits else ratio(found, values("patches", key)))
+        if (found := values(method, key))
+        else ""
         for key, (_, digits) in _COLUMNS.items()
     ]
-    return [
-        _METHODS[method],
-        label,
-        min((record["seeds"] for record in records), default=0),
-        *means,
-    ]
+    return [_METHODS[method], label, min(values(method, "seeds"), default=0), *cells]
 
 
 def each_photo() -> str:
@@ -70,11 +69,13 @@ def commands() -> str:
 
 
 def pyramid_tiles() -> str:
+    records = stored("large_photos")
+    first = [r["seconds"] for r in records.values()][:1]
     rows = [
-        [key.split()[1], f"{r['seconds']:.0f}", f"{r['gigabytes']:.1f}", f"{r['seam']:.0%}"]
-        for key, r in stored("large_photos").items()
+        [key.split()[1], ratio([r["seconds"]], first), f"{r['gigabytes']:.1f}", f"{r['seam']:.0%}"]
+        for key, r in records.items()
     ]
-    return table(["Side", "Seconds", "GB", "Step across the seam, as a percentile"], rows)
+    return table(["Side", "Time", "GB", "Step across the seam, as a percentile"], rows)
 
 
 def parts() -> dict[str, str]:

@@ -4,7 +4,7 @@ from experiments import depth as depth_study
 from experiments import fields
 from experiments import irregular as irregular_study
 from experiments.harness import Record, stored
-from experiments.markdown import cell, listed, table
+from experiments.markdown import cell, listed, ratio, table
 from experiments.rows import EIGHT
 from experiments.scores import by_seed
 
@@ -51,19 +51,21 @@ def _field_rows(study: str, variants: list[str], groups: list[tuple[str, ...]]) 
             cells.append(f"{cell(swd)}, {cell(js, 1)}")
         pairs = zip(*(_found(study, v, everything) for v in (variant, variants[0])), strict=False)
         wins = sum(own["divergence"] < base["divergence"] for own, base in pairs)
-        seconds = cell([r["seconds"] for r in _found(study, variant, everything)], 0)
-        rows.append([variant, *cells, "" if variant == variants[0] else str(wins), seconds])
+        times = (
+            [r["seconds"] for r in _found(study, v, everything)] for v in (variant, variants[0])
+        )
+        rows.append([variant, *cells, "" if variant == variants[0] else str(wins), ratio(*times)])
     return rows
 
 
 def families() -> str:
     rows = _field_rows("families", list(fields.FAMILIES), list(fields.CLASSES.values()))
-    return table(["", *fields.CLASSES, "All 25", "Ahead of GLC2", "Seconds"], rows)
+    return table(["", *fields.CLASSES, "All 25", "Ahead of GLC2", "Time"], rows)
 
 
 def filter_variants() -> str:
     rows = _field_rows("filters", list(fields.FILTERS), [EIGHT[:4], EIGHT[4:]])
-    return table(["", "Regular four", "Other four", "All 8", "Ahead of GLD", "Seconds"], rows)
+    return table(["", "Regular four", "Other four", "All 8", "Ahead of GLD", "Time"], rows)
 
 
 def irregular() -> str:

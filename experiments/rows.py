@@ -1,5 +1,8 @@
 """The rows of the benchmark. To add a model, add its runs, and its lines in published.py."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from experiments.harness import Run
 
 BENCHMARK = ("D6", "D21", "D53", "D77")
@@ -9,6 +12,7 @@ REGULAR = ("D20", "D34", "D52", "D55", "D101")
 _DETERMINISTIC = {"deterministic": {"name": "deterministic"}}
 _AVERAGED = {"averaged": {"average": 50}}
 _FEWER = {"metrics.samples": 32, "metrics.fills": 1}
+_EXTRA = {"metrics.extra_tss": True}
 _ALGORITHM_1 = {"deterministic": {"name": "deterministic", "grow": False}}
 
 
@@ -21,8 +25,9 @@ def gao_roth(texture: str) -> Run:
     return Run("gao_roth", texture, 0, {"experiment": "gao_roth"} | filters, _ALGORITHM_1)
 
 
-def _seeds(model: str, count: int = 1) -> list[Run]:
-    return [Run(model, t, seed, {"model": model}) for seed in range(count) for t in BENCHMARK]
+def _seeds(model: str, count: int = 1, scoring: Mapping[str, Any] | None = None) -> list[Run]:
+    overrides = {"model": model, **(scoring or {})}
+    return [Run(model, t, seed, overrides) for seed in range(count) for t in BENCHMARK]
 
 
 def multi_tm(filters: int = 128) -> Run:
@@ -41,8 +46,10 @@ RUNS = {
     "regular": [
         Run("regular", texture, 0, {"model": "cgrbm", "metrics.fills": 1}) for texture in REGULAR
     ],
-    **{model: _seeds(model, 3) for model in ("tm", "tssrbm", "tssdbn")},
-    **{model: _seeds(model) for model in ("tmpot", "tpot", "foe", "bifoe", "tgdbn")},
-    **{model: _seeds(model) for model in ("efros_leung", "quilting")},
+    "tm": _seeds("tm", 3, _EXTRA),
+    "tmpot": _seeds("tmpot", 1, _FEWER | _EXTRA),
+    "tpot": _seeds("tpot", 1, _EXTRA),
+    **{model: _seeds(model, 3) for model in ("tssrbm", "tssdbn")},
+    **{model: _seeds(model) for model in ("foe", "bifoe", "tgdbn", "efros_leung", "quilting")},
     **{run.group: [run] for run in map(multi_tm, (96, 128, 256))},
 }

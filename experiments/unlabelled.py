@@ -17,7 +17,7 @@ from texgen.data.example import load_example
 from texgen.imaging.patches import random_patches
 from texgen.runtime import seeded
 
-_SAMPLES, _SIDE, _BLOCK = 32, 120, 40
+_SAMPLES, _SIDE, _BLOCK = 64, 120, 40
 _MOST = 7  # of a sample's nine blocks
 MODELS: dict[str, dict[str, Any]] = {
     "tssdbn": {"experiment": "unlabelled"},

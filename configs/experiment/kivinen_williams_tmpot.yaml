@@ -4,6 +4,8 @@ defaults:
   - override /model: tmpot
   - _self_
 
+model:
+  centred: false
 trainer:
   lr: 0.0005
   lr_factors: {weight: 121, log_shape: 121, tm_weight: 1936, tm_bias: 12100}

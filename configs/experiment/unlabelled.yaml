@@ -1,6 +1,5 @@
 # @package _global_
-# One three-layer network for many textures, with no labels. Its layers are half as wide as Luo et
-# al.'s; for theirs, add model.filters=96 model.upper_filters=256.
+# One three-layer network for many textures, with no labels. Its layers are as wide as Luo et al.'s.
 defaults:
   - override /model: tssdbn
 
@@ -8,14 +7,14 @@ dataset:
   size: null
 model:
   layers: 3
-  filters: 48
-  upper_filters: 128
+  filters: 96
+  upper_filters: 256
 sampler:
-  temperature: 0.75
+  temperature: 0.6
   anneal_from: 1.1
   burn_in: 60  # much longer, and the most regular textures take over
   steps: 8
-  growth_sweeps: 5
+  growth_sweeps: 12  # fewer give more patchworks, and more give fewer textures
   inherit: true
 trainer:
   steps: 5000
@@ -34,3 +33,4 @@ trainer:
       restart_chains: 8
       restart_at_data: 4
       restart_sweeps: 30
+      restart_growth: 5

@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - override /metrics: tiled
+  - override /trainer: fpcd
 
 dataset:
   denoise: 0.02
@@ -13,7 +14,7 @@ model:
   offsets: null      # null: one at each pixel of the diagonal
   gamma: 0.0625
   initial_bias: -2
-  centred: false     # as in tm.yaml
+  centred: true      # as in tm.yaml
   noise_floor: 0.1   # added to the variances that whitening divides by
   tolerance: null    # as in tpot.yaml; null: take all the steps, with no preconditioner
   iterations: 4      # conjugate gradient steps in a Gibbs sweep
@@ -26,10 +27,12 @@ sampler:
   trim: true
 
 trainer:
-  steps: 2500
+  steps: 1200
   batch_size: 4
   patch_size: 43
-  lr: 0.01
+  lr: 0.007
+  fast_rate: 0.3
   lr_factors: {log_shape: 0.05}  # left to grow, the shapes freeze the chains
-  validations: 3
-  validation_samples: 8
+  validations: 2
+  validation_samples: 4
+  select: {tss: 0, mssim: 0, swd: 0}  # keep the last weights

@@ -2,6 +2,7 @@
 # A defect shows within a few pixels, and no sample has to hold a lattice.
 model:
   filter_size: 11
+  contrast: 0.99
 trainer:
   steps: 1200
   restart_every: null
