@@ -45,17 +45,6 @@ def test_restarts_take_the_chains_in_turn_to_noise_and_to_the_data(monkeypatch):
         assert learner.chains[0].x.mean((1, 2, 3)).round().tolist() == expected
 
 
-def test_restart_growth_frees_learning_from_the_samplers_growth_sweeps():
-    def chains(**changes):
-        learner = training(**changes).trainer.learner
-        learner.update()
-        return learner.chains[0].x
-
-    usual = chains(sampler__growth_sweeps=1)
-    assert torch.equal(usual, chains(sampler__growth_sweeps=2, trainer__restart_growth=1))
-    assert not torch.equal(usual, chains(sampler__growth_sweeps=2))
-
-
 def test_restarts_at_the_data_that_cannot_happen_are_warned_of():
     with pytest.warns(UserWarning, match="restart_at_data does nothing"):
         training(trainer__restart_at_data=1, trainer__patch_size=1000)

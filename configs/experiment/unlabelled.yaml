@@ -10,11 +10,11 @@ model:
   filters: 96
   upper_filters: 256
 sampler:
-  temperature: 0.6
+  temperature: 0.35  # warmer, and the most regular textures take over
   anneal_from: 1.1
-  burn_in: 60  # much longer, and the most regular textures take over
+  burn_in: 100
   steps: 8
-  growth_sweeps: 12  # fewer give more patchworks, and more give fewer textures
+  growth_sweeps: 5
   inherit: true
 trainer:
   steps: 5000
@@ -33,4 +33,3 @@ trainer:
       restart_chains: 8
       restart_at_data: 4
       restart_sweeps: 30
-      restart_growth: 5

@@ -9,7 +9,6 @@ restart_every: 50       # updates between restarts; null: never
 restart_chains: 1       # chains that each restart takes back to noise, in turn
 restart_at_data: 0      # further chains that it puts at patches of the example
 restart_sweeps: 120     # the burn-in of a restarted chain
-restart_growth: null    # its sampler.growth_sweeps; null: as for samples
 chain_noise: 1          # the deviation of the noise at which chains first start
 optimizer: adam         # adam or sgd
 lr: 0.005               # the learning rate

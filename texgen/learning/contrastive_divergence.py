@@ -144,11 +144,7 @@ class ContrastiveDivergence(LearningRule):
         if not every or self.step % every:
             return
         schedule = replace(
-            self.sampler.schedule,
-            burn_in=self.recipe.restart_sweeps,
-            growth_sweeps=self.recipe.restart_growth or self.sampler.schedule.growth_sweeps,
-            steps=1,
-            trim=False,
+            self.sampler.schedule, burn_in=self.recipe.restart_sweeps, steps=1, trim=False
         )
         sampler = replace(self.sampler, temperature=1, schedule=schedule)
         chains, size = self.chains[texture], self.batch_size

@@ -36,7 +36,6 @@ class Recipe:
     layers: dict[str, dict[str, Any]] | None = None
     restart_chains: int = 1
     restart_at_data: int = 0
-    restart_growth: int | None = None
 
     def __post_init__(self) -> None:
         choice("trainer.rule", self.rule, RULES)
@@ -46,9 +45,8 @@ class Recipe:
         integer("trainer.validations", self.validations, 0)
         if self.patch_size != "auto":
             integer("trainer.patch_size", self.patch_size)
-        for key in ("restart_every", "restart_growth"):
-            if getattr(self, key) is not None:
-                integer(f"trainer.{key}", getattr(self, key))
+        if self.restart_every is not None:
+            integer("trainer.restart_every", self.restart_every)
         integer("trainer.restart_chains", self.restart_chains)
         integer("trainer.restart_at_data", self.restart_at_data, 0)
         flag("trainer.inner", self.inner)
