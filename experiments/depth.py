@@ -24,7 +24,6 @@ NETWORKS: dict[str, dict[str, Any]] = {
     "PCD-PCD": _DEEP | _PCD,
     "FPCD-PCD": _DEEP | _FPCD,
     "CD-CD-PCD": _DEEP | {"model.layers": 3},
-    "PCD-PCD-PCD": _DEEP | _PCD | {"model.layers": 3},
     "FPCD-FPCD-PCD": _DEEP | _FPCD | {"model.layers": 3},
 }
 _SHARED = {"dataset.size": None, "metrics": "quick", "trainer.validations": 0}

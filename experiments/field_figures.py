@@ -11,7 +11,7 @@ from experiments.sheets import write_sheet
 from texgen.data.example import load_example
 from texgen.io.reading import read_picture
 
-HARDER = ("D22", "D66", "D84", "D28", "brick", "gravel")
+HARDER = ("D22", "D66", "D84", "D28")
 _SELECTORS = {"Star BP9": "star_bp9", "7x7": "square_filters", "Sparse": "sparse_filters"}
 
 

@@ -60,11 +60,11 @@ def times() -> str:
 
 
 def extra_tss() -> str:
-    groups = ("tm", "tmpot", "tpot")
+    groups = {"tm": "tm", "tmpot": "tmpot", "tpot": "tpot_extra"}
     rows = []
     for metric, name in (("abs_tss", "Abs-TSS"), ("fill_tss", "TSS of fills")):
-        for row in groups:
-            rows.append([name, f"**{LABELS[row]}**", *_ours(row, metric)])
+        for row, group in groups.items():
+            rows.append([name, f"**{LABELS[row]}**", *_ours(group, metric)])
             rows += [[name, *line] for line in _published(row, metric)]
     return table(["", "", *BENCHMARK], rows)
 

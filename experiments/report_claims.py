@@ -20,8 +20,7 @@ def _shortfalls(row: str, margin: float) -> list[str]:
                 if under := [score for score in ours if round(published - score, 3) > margin]:
                     seeds = f" in {len(under)} of {len(ours)} seeds" * (len(ours) > 1)
                     figures = f"{listed(under)} against {published:.3f}"
-                    name = metric.upper().replace("ABS_", "Abs-")
-                    found.append(f"{name} on {texture}{seeds} ({figures})")
+                    found.append(f"{metric.upper()} on {texture}{seeds} ({figures})")
     return found
 
 

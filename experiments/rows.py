@@ -46,10 +46,14 @@ RUNS = {
     "regular": [
         Run("regular", texture, 0, {"model": "cgrbm", "metrics.fills": 1}) for texture in REGULAR
     ],
-    "tm": _seeds("tm", 3, _EXTRA),
+    "tm": _seeds("tm", 1, _EXTRA) + _seeds("tm", 3)[len(BENCHMARK) :],
     "tmpot": _seeds("tmpot", 1, _FEWER | _EXTRA),
-    "tpot": _seeds("tpot", 1, _EXTRA),
+    "tpot_extra": [
+        Run("tpot_extra", t, 0, {"model": "tpot", "trainer.validations": 0, **_FEWER, **_EXTRA})
+        for t in BENCHMARK
+    ],
     **{model: _seeds(model, 3) for model in ("tssrbm", "tssdbn")},
-    **{model: _seeds(model) for model in ("foe", "bifoe", "tgdbn", "efros_leung", "quilting")},
+    **{model: _seeds(model) for model in ("tpot", "foe", "bifoe", "tgdbn")},
+    **{model: _seeds(model) for model in ("efros_leung", "quilting")},
     **{run.group: [run] for run in map(multi_tm, (96, 128, 256))},
 }
