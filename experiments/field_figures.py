@@ -5,8 +5,7 @@ from torch import Tensor
 import texgen
 from experiments import harness
 from experiments.fields import SHORT
-from experiments.harness import Run
-from experiments.rows import EIGHT, RUNS, multi_tm
+from experiments.rows import BENCHMARK, RUNS, multi_tm
 from experiments.sheets import write_sheet
 from texgen.data.example import load_example
 from texgen.io.reading import read_picture
@@ -31,24 +30,17 @@ def _field(texture: str, variant: str, levels: int, side: int) -> Tensor:
     return read_picture(path).pixels
 
 
-def _tssdbn(texture: str, side: int) -> Tensor:
-    """From the benchmark's last run of `texture`, if it has any."""
-    overrides = {"model": "tssdbn", "metrics": "quick", "trainer.validations": 0}
-    runs = [run for run in RUNS["tssdbn"] if run.texture == texture]
-    run = runs[-1] if runs else Run("field_figures/tssdbn", texture, 0, overrides)
-    return run.model().synthesize(side)[0]
-
-
 def beside_other_models(side: int = 98) -> None:
     shared = multi_tm().model()
+    deep = {run.texture: run for run in RUNS["tssdbn"]}  # the last seed of each
     rows = {
         texture: [
             _example(texture, side),
             shared.synthesize(side, texture=texture)[0],
-            _tssdbn(texture, side),
+            deep[texture].model().synthesize(side)[0],
             *(_field(texture, variant, 16, side) for variant in _SELECTORS),
         ]
-        for texture in EIGHT
+        for texture in BENCHMARK
     }
     columns = ["Example", "Multi-Tm", "TssDBN", *_SELECTORS]
     write_sheet(harness.FIGURES / "fields_compared.jpg", columns, rows, 3 * side // 2)

@@ -21,7 +21,7 @@ SIDES = (1024, 2048, 4096)  # of the pyramid's tiles
 _TILE = "sample image=photo.png tileable=true out=tile.png size="
 _MEND = "inpaint image=large.jpg out=mended.jpg "
 COMMANDS = {
-    **{f"A tile of {side} from a photo of 1024": f"{_TILE}{side}" for side in (2048, 4096, 8192)},
+    **{f"A tile of {side} from a photo of 1024": f"{_TILE}{side}" for side in (2048, 4096)},
     "A hole of 256 in a JPEG of 12 megapixels": f"{_MEND}mask=square.png",
     "A scratch from corner to corner of that JPEG": f"{_MEND}mask=scratch.png",
     "300 specks of dust on that JPEG": f"{_MEND}mask=dust.png",

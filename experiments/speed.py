@@ -49,7 +49,7 @@ LOOPS: dict[str, tuple[list[str], int, int]] = {
         for name in ("cgrbm", "tm", "multi_tm", "tpot", "tmpot", "foe", "bifoe", "tssrbm")
     },
     **{name: ([f"model={name}"], 4, 11) for name in ("tssdbn", "tgdbn")},
-    **{name: ([f"model={name}"], 1, 121) for name in ("mgrf_bp", "mgrf_filters", "frame")},
+    **{name: ([f"model={name}"], 1, 121) for name in ("mgrf_bp", "mgrf_filters")},
     "pyramid": (["model=pyramid"], 1, 256),
 }
 NESTINGS = {
