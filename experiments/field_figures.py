@@ -1,5 +1,8 @@
 """Figures 2 and 4 of the 2016 paper: the fields beside other models, and on harder textures."""
 
+import argparse
+from collections.abc import Sequence
+
 from torch import Tensor
 
 import texgen
@@ -30,7 +33,7 @@ def _field(texture: str, variant: str, levels: int, side: int) -> Tensor:
     return read_picture(path).pixels
 
 
-def beside_other_models(side: int = 98) -> None:
+def beside_other_models(textures: Sequence[str], side: int = 98) -> None:
     shared = multi_tm().model()
     deep = {run.texture: run for run in RUNS["tssdbn"]}  # the last seed of each
     rows = {
@@ -40,7 +43,7 @@ def beside_other_models(side: int = 98) -> None:
             deep[texture].model().synthesize(side)[0],
             *(_field(texture, variant, 16, side) for variant in _SELECTORS),
         ]
-        for texture in BENCHMARK
+        for texture in textures
     }
     columns = ["Example", "Multi-Tm", "TssDBN", *_SELECTORS]
     write_sheet(harness.FIGURES / "fields_compared.jpg", columns, rows, 3 * side // 2)
@@ -54,7 +57,9 @@ def on_harder_textures(side: int = 160) -> None:
 
 
 def main() -> None:
-    beside_other_models()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--textures", nargs="+", choices=BENCHMARK, default=BENCHMARK)
+    beside_other_models(parser.parse_args().textures)
     on_harder_textures()
 
 

@@ -60,13 +60,13 @@ def times() -> str:
 
 
 def extra_tss() -> str:
-    groups = {"tm": "tm", "tmpot": "tmpot", "tpot": "tpot_extra"}
-    rows = []
-    for metric, name in (("abs_tss", "Abs-TSS"), ("fill_tss", "TSS of fills")):
-        for row, group in groups.items():
-            rows.append([name, f"**{LABELS[row]}**", *_ours(group, metric)])
-            rows += [[name, *line] for line in _published(row, metric)]
-    return table(["", "", *BENCHMARK], rows)
+    rows = [
+        [name, f"**{LABELS[row]}**", *_ours(row, metric)]
+        for metric, name in (("abs_tss", "Abs-TSS"), ("fill_tss", "TSS of fills"))
+        for row in ("tm", "tmpot")
+    ]
+    theirs = (["Abs-TSS of TPoT", *line] for line in _published("tpot", "abs_tss"))
+    return table(["", "", *BENCHMARK], [*rows, *theirs])
 
 
 def presets() -> str:

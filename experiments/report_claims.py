@@ -31,9 +31,8 @@ def _series(items: list[str], otherwise: str = "none") -> str:
 def misses() -> str:
     margins = {row: _PRESET_MARGIN if row.startswith("gao_roth") else _MARGIN for row in LABELS}
     found = {LABELS[row]: _shortfalls(row, margin) for row, margin in margins.items()}
-    return table(
-        ["Model", "Misses"], [[label, _series(some)] for label, some in found.items() if some]
-    )
+    rows = [[label, _series(some)] for label, some in found.items() if some]
+    return table(["Model", "Misses"], rows) if rows else "No score misses its margin."
 
 
 def _leads(metric: str) -> str:

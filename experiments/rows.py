@@ -48,10 +48,6 @@ RUNS = {
     ],
     "tm": _seeds("tm", 1, _EXTRA) + _seeds("tm", 3)[len(BENCHMARK) :],
     "tmpot": _seeds("tmpot", 1, _FEWER | _EXTRA),
-    "tpot_extra": [
-        Run("tpot_extra", t, 0, {"model": "tpot", "trainer.validations": 0, **_FEWER, **_EXTRA})
-        for t in BENCHMARK
-    ],
     **{model: _seeds(model, 3) for model in ("tssrbm", "tssdbn")},
     **{model: _seeds(model) for model in ("tpot", "foe", "bifoe", "tgdbn")},
     **{model: _seeds(model) for model in ("efros_leung", "quilting")},
