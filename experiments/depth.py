@@ -13,10 +13,9 @@ from texgen.runtime import seeded
 
 TEXTURES = ("D53", "D4", "D103")
 LAGS = 200
-_PCD, _FPCD = (
-    {f"trainer.layers.{place}.rule": rule for place in ("first", "middle")}
-    for rule in ("pcd", "fpcd")
-)
+_LOWER_RULES = ("trainer.layers.first.rule", "trainer.layers.middle.rule")
+_PCD = dict.fromkeys(_LOWER_RULES, "pcd")
+_FPCD = dict.fromkeys(_LOWER_RULES, "fpcd")
 _DEEP = {"model": "tssdbn", "trainer.patch_size": 88}
 NETWORKS: dict[str, dict[str, Any]] = {
     "FPCD": {"model": "tssrbm"},
