@@ -1,6 +1,8 @@
 """Describes texgen's public interface. At a release, run it to record that interface:
 
 python tests/interface.py > tests/released/interface_VERSION.json
+
+A name is public if a module exports it in `__all__`, or if the docs or the examples show it.
 """
 
 import importlib
@@ -8,11 +10,18 @@ import inspect
 import json
 import pkgutil
 import re
+from pathlib import Path
 
 import texgen
 from texgen.runs.config import compose, options
 
-_REQUIRED = {"sample": ["checkpoint=x"], "evaluate": ["checkpoint=x"], "inpaint": ["image=x"]}
+_ROOT = Path(__file__).parent.parent
+_REQUIRED = {
+    "sample": ["checkpoint=x"],
+    "evaluate": ["checkpoint=x"],
+    "inpaint": ["image=x"],
+    "detect": ["image=x"],
+}
 
 
 def parameters(function):
@@ -38,19 +47,31 @@ def _members(kind):
     return {name: getattr(kind, name) for name in sorted(names)}
 
 
+def _shown():
+    """The dotted names that the docs and the examples import or mention."""
+    files = [_ROOT / "README.md", *_ROOT.glob("docs/**/*.md"), *_ROOT.glob("examples/*.py")]
+    text = "\n".join(path.read_text("utf-8") for path in files)
+    found = set(re.findall(r"\btexgen(?:\.\w+)+", text))
+    found |= {f"texgen.{name}" for name in re.findall(r"\bphotos\.\w+", text)}
+    for module, imported in re.findall(r"from (texgen[\w.]*) import (.+)", text):
+        found |= {f"{module}.{name.strip()}" for name in imported.split(",")}
+    return found
+
+
 def names():
     """From `module:name` or `module:Class.member` to its parameters."""
-    found = {}
+    found, shown, classes = {}, _shown(), set()
     for info in [None, *pkgutil.walk_packages(texgen.__path__, "texgen.")]:
         module = importlib.import_module(info.name) if info else texgen
-        pattern = r"^(?:def |class )?([A-Za-z][\w, ]*?)(?:\(|:| =)"
-        defined = ",".join(re.findall(pattern, inspect.getsource(module), re.MULTILINE))
-        public = {name.strip() for name in defined.split(",")} & vars(module).keys()
-        for name in sorted(public | set(getattr(module, "__all__", ()))):
+        public = {name for name in vars(module) if f"{module.__name__}.{name}" in shown}
+        for name in sorted(public | set(vars(module).get("__all__", ()))):
             value, key = getattr(module, name), f"{module.__name__}:{name}"
+            if inspect.ismodule(value):
+                continue
             ours = str(getattr(value, "__module__", "")).startswith("texgen")
             found[key] = parameters(value) if ours else None
-            if inspect.isclass(value) and value.__module__ == module.__name__:
+            if ours and inspect.isclass(value) and value not in classes:
+                classes.add(value)
                 for member, item in _members(value).items():
                     found[f"{key}.{member}"] = parameters(item) if inspect.isroutine(item) else None
     return found

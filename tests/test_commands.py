@@ -324,10 +324,11 @@ def test_clear_keys_fill_in_the_stored_ones():
     assert compose(["model=mgrf_bp", *clear]) == compose(["model=mgrf_bp", *old])
 
 
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
 @pytest.mark.parametrize("name", ["cgrbm", "tssdbn", "mgrf_bp", "pyramid"])
-def test_a_half_done_run_of_a_release_resumes(command, name):
+def test_a_half_done_run_of_a_release_resumes(command, name, release):
     Path("run").mkdir()
-    shutil.copy(Path(__file__).parent / f"released/run_0.1.0_{name}.pt", "run/checkpoint.pt")
+    shutil.copy(Path(__file__).parent / f"released/run_{release}_{name}.pt", "run/checkpoint.pt")
     before = torch.load("run/checkpoint.pt")["training"]["learner"]["step"]
     assert "tss" in command("train", "resume=run")
     assert 0 < before < torch.load("run/checkpoint.pt")["training"]["learner"]["step"]

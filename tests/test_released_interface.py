@@ -6,14 +6,15 @@ from functools import reduce
 from pathlib import Path
 
 import pytest
+import torch
+from conftest import COLOUR
 from interface import keys, parameters
 
+import texgen
 from texgen.runs.config import compose
 
-RECORDS = [
-    json.loads(path.read_text())
-    for path in (Path(__file__).parent / "released").glob("interface_*.json")
-]
+RELEASED = Path(__file__).parent / "released"
+RECORDS = [json.loads(path.read_text()) for path in sorted(RELEASED.glob("interface_*.json"))]
 
 
 def accepts(new, old):
@@ -66,3 +67,16 @@ def test_config_keys(record):
         new = keys(compose(settings, command))
         groups = {key.rpartition(".")[0] for key in new}  # a null may have become a mapping
         assert set(old) <= {*new, *groups}, line
+
+
+def test_a_released_pyramid_makes_the_pictures_that_it_made():
+    model = texgen.load(RELEASED / "model_0.2.0_pyramid.pt")
+    hole = torch.zeros(48, 48, dtype=torch.bool)
+    hole[14:34, 10:30] = True
+    made = {
+        "sample": model.synthesize(32, seed=1),
+        "tile": model.synthesize(32, seed=1, tileable=True),
+        "fill": model.inpaint(COLOUR[None, :, :48, :48], hole, seed=1)[..., 14:34, 10:30],
+    }
+    before = torch.load(RELEASED / "pictures_0.2.0_pyramid.pt")
+    torch.testing.assert_close(made, before, atol=2e-3, rtol=0)
