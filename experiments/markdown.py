@@ -20,3 +20,7 @@ def listed(values: Iterable[float], digits: int = 3) -> str:
 def ratio(times: Sequence[float], base: Sequence[float]) -> str:
     """A mean time as a multiple of another from the same machine."""
     return f"{fmean(times) / fmean(base):.1f}x" if times and base else "not run"
+
+
+def series(items: Sequence[str], otherwise: str = "none") -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]])) or otherwise

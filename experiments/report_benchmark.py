@@ -1,20 +1,20 @@
-"""The tables of page/benchmark.md."""
+"""The parts of page/benchmark.md."""
 
-from experiments import presets as preset_study
-from experiments import report_claims, report_studies
 from experiments.harness import stored
-from experiments.markdown import cell, listed, ratio, table
+from experiments.markdown import cell, listed, series, table
 from experiments.published import PUBLISHED
-from experiments.rows import BENCHMARK, REGULAR
+from experiments.rows import BENCHMARK
 from experiments.scores import LABELS, by_seed, records
 
+_MARGIN, _PRESET_MARGIN = 0.02, 0.03
 
-def _ours(row: str, metric: str) -> list[str]:
+
+def our_cells(row: str, metric: str) -> list[str]:
     cells = [[cell(by_seed(row, metric, t, key)) for key in ("mean", "std")] for t in BENCHMARK]
     return [mean if metric == "swd" else f"{mean} ± {deviation}" for mean, deviation in cells]
 
 
-def _published(row: str, metric: str) -> list[list[str]]:
+def published_rows(row: str, metric: str) -> list[list[str]]:
     rows = []
     for line in PUBLISHED.get(metric, {}).get(row, []):
         pairs = zip(line.means, line.deviations, strict=True)
@@ -26,8 +26,8 @@ def scores(metric: str) -> str:
     rows = []
     for row, label in LABELS.items():
         if any(by_seed(row, metric, texture) for texture in BENCHMARK):
-            rows.append([f"**{label}**", *_ours(row, metric)])
-        rows += _published(row, metric)
+            rows.append([f"**{label}**", *our_cells(row, metric)])
+        rows += published_rows(row, metric)
     if metric in ("tss", "swd"):
         rows.append(["Real patches", *(real(texture, metric) for texture in BENCHMARK)])
     return table(["", *BENCHMARK], rows)
@@ -35,6 +35,27 @@ def scores(metric: str) -> str:
 
 def real(texture: str, metric: str) -> str:
     return cell([stored("real")[texture][metric]["mean"]])
+
+
+def _shortfalls(row: str, margin: float) -> list[str]:
+    """Each score of which some seed is more than `margin` under a published one, in words."""
+    found = []
+    for metric, rows in PUBLISHED.items():
+        for line in rows.get(row.replace("gao_roth", "cgrbm"), []):
+            for texture, published in zip(BENCHMARK, line.means, strict=True):
+                ours = by_seed(row, metric, texture)
+                if under := [score for score in ours if round(published - score, 3) > margin]:
+                    seeds = f" in {len(under)} of {len(ours)} seeds" * (len(ours) > 1)
+                    figures = f"{listed(under)} against {published:.3f}"
+                    found.append(f"{metric.upper()} on {texture}{seeds} ({figures})")
+    return found
+
+
+def misses() -> str:
+    margins = {row: _PRESET_MARGIN if row.startswith("gao_roth") else _MARGIN for row in LABELS}
+    found = {LABELS[row]: _shortfalls(row, margin) for row, margin in margins.items()}
+    rows = [[label, series(some)] for label, some in found.items() if some]
+    return table(["Model", "Misses"], rows) if rows else "No score misses its margin."
 
 
 def seeds() -> str:
@@ -59,90 +80,6 @@ def times() -> str:
     return table(["", "Seconds"], rows)
 
 
-def extra_tss() -> str:
-    rows = [
-        [name, f"**{LABELS[row]}**", *_ours(row, metric)]
-        for metric, name in (("abs_tss", "Abs-TSS"), ("fill_tss", "TSS of fills"))
-        for row in ("tm", "tmpot")
-    ]
-    theirs = (["Abs-TSS of TPoT", *line] for line in _published("tpot", "abs_tss"))
-    return table(["", "", *BENCHMARK], [*rows, *theirs])
-
-
-def presets() -> str:
-    metrics, rows = ("tss", "mssim", "ncc", "swd"), []
-    place = BENCHMARK.index(preset_study.TEXTURE)
-    for preset, record in stored("presets").items():
-        scores, row = record["scores"], preset_study.PRESETS[preset].row
-        reached = f"{record['step']:,} of {record['steps']:,}"
-        minutes = f"{record['training_minutes']:.0f}, {record['minutes']:.0f}"
-        ours = (cell([scores[metric]["mean"]]) for metric in metrics)
-        rows.append([f"**`{preset}`**", reached, minutes, scores["tss"]["n"], *ours])
-        lines = [PUBLISHED.get(metric, {}).get(row) for metric in metrics]
-        theirs = (f"*{found[0].means[place]:.3f}*" if found else "" for found in lines)
-        rows.append([f"*{PUBLISHED['tss'][row][0].source}*", "", "", "", *theirs])
-    header = ["", "Updates", "Minutes: training, all", "Samples", *map(str.upper, metrics)]
-    return table(header, rows)
-
-
-def regular() -> str:
-    rows = []
-    for t in REGULAR:
-        tss, swd, mssim = (cell(by_seed("regular", m, t)) for m in ("tss", "swd", "mssim"))
-        sizes = [cell([r[key] for r in records("regular", t)], 0) for key in ("reach", "seconds")]
-        rows.append([t, tss, real(t, "tss"), swd, real(t, "swd"), mssim, *sizes])
-    header = ["", "TSS", "TSS, real", "SWD", "SWD, real", "MSSIM", "Filter size", "Seconds"]
-    return table(header, rows)
-
-
-def large_samples() -> str:
-    kinds = ("sample", "tileable", "not_tileable")
-    rows = [
-        [
-            t,
-            f"{r['seconds']:.1f}",
-            *(f"{r[k]['mean']:.3f}, {r[k]['worst']:.3f}" for k in kinds),
-        ]
-        for t, r in stored("large_samples").items()
-    ]
-    return table(["", "Seconds", "512x512", "Tileable, 2x2", "Not tileable, 2x2"], rows)
-
-
-def iterations() -> str:
-    results = stored("iterations")
-    counts = list(next(iter(results.values()), {}))
-    rows = [
-        [
-            f"{LABELS[group]}, {name}",
-            *(cell([results[f"{group}/{sampler}/{t}"][n] for t in BENCHMARK]) for n in counts),
-        ]
-        for group in ("cgrbm", "gao_roth")
-        for sampler, name in (("gibbs", "Gibbs"), ("deterministic", "Algorithm 1"))
-    ]
-    return table(["Iterations", *counts], rows)
-
-
-def samplers() -> str:
-    rows = [
-        [
-            LABELS[model],
-            name,
-            ratio([trials[key]["seconds"]], [trials["gibbs"]["seconds"]]),
-            *(cell([trials[key][m]]) for m in ("tss", "swd", "mssim")),
-        ]
-        for model, trials in stored("samplers").items()
-        for key, name in (("gibbs", "Gibbs"), ("hmc", "HMC"))
-    ]
-    return table(["", "Sampler", "Time", "TSS", "SWD", "MSSIM"], rows)
-
-
 def parts() -> dict[str, str]:
-    sections = (
-        *(seeds, times, extra_tss, presets, regular, large_samples, iterations, samplers),
-        *(report_studies.depth, report_studies.unlabelled),
-        *(report_studies.families, report_studies.filter_variants, report_studies.irregular),
-    )
-    found = {section.__name__: section() for section in sections}
-    found |= report_claims.parts()
-    found |= {metric: scores(metric) for metric in ("tss", "swd", "mssim", "ncc")}
-    return found | {name: cell([value]) for name, value in stored("hidden_covariance").items()}
+    found = {part.__name__: part() for part in (misses, seeds, times)}
+    return found | {metric: scores(metric) for metric in ("tss", "swd", "mssim", "ncc")}

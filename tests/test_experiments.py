@@ -1,6 +1,7 @@
 from argparse import Namespace
 from dataclasses import replace
 
+import pytest
 from conftest import QUICK_SAMPLER, TINY
 
 from experiments import harness, report, report_readme
@@ -8,9 +9,13 @@ from experiments.harness import Run
 from experiments.lettering import letters
 
 
-def test_the_results_page_is_what_the_stored_results_give():
-    assert (harness.DOCS / "results.md").read_text() == report.page()
-    assert report_readme.PATH.read_text() == report_readme.updated()
+@pytest.mark.parametrize("topic", report.TOPICS)
+def test_a_results_page_is_what_the_stored_results_give(topic):
+    assert report.path(topic).read_text("utf-8") == report.page(topic)
+
+
+def test_the_readme_has_the_stored_figures():
+    assert report_readme.PATH.read_text("utf-8") == report_readme.updated()
 
 
 def test_a_run_is_done_once_for_its_overrides(tmp_path, monkeypatch, capsys):
