@@ -9,6 +9,7 @@ import texgen
 ORDER = """
 train sample inpaint evaluate detect
 cli
+jobs
 api
 runs
 texture_model photos

@@ -56,38 +56,6 @@ class Destination:
         return self.named((source.name if len(twins) > 1 else source.stem) + suffix)
 
 
-def map_files(config: Config) -> list[Path]:
-    """The `maps` setting: a material's files besides its `image`."""
-    maps = config["maps"] or []
-    paths = [user_path(str(name)) for name in (maps if isinstance(maps, list) else [maps])]
-    if not paths:
-        return []
-    if config["checkpoint"] is not None:
-        raise TexgenError("A checkpoint has not learnt the maps. Drop it, and give image=FILE.")
-    image = user_path(str(config["image"]))
-    if image.is_dir():
-        raise TexgenError("maps go with one image, not a folder. Run each material by itself.")
-    names = [path.name for path in (image, *paths)]
-    if len(set(names)) < len(names):
-        raise TexgenError(f"Results keep their file names, so these must differ: {names}.")
-    return paths
-
-
-def mask_file(mask: object, image: Path) -> Path | None:
-    """The one mask, or in a folder of masks, the one that is named like `image`."""
-    path = None if mask is None else user_path(str(mask))
-    if path is None or not path.is_dir():
-        return path
-    alike = [other for other in pictures_in(path) if other.stem == image.stem]
-    found = [other for other in alike if other.name == image.name] or alike
-    if len(found) != 1:
-        raise TexgenError(
-            f"{path} has {len(found) or 'no'} masks called {image.stem}. Give each image one mask "
-            "of its own name."
-        )
-    return found[0]
-
-
 def check_files(paths: Sequence[Path | None]) -> None:
     for path in paths:
         if path is not None:

@@ -22,7 +22,6 @@ from texgen.io.files import user_path
 _LONGEST_NAME = 180  # bytes; file systems allow 255
 _EXCLUDED = "hydra.job.config.override_dirname.exclude_keys"
 
-# For each output key of the running job, what tells its result from the other jobs'.
 _TAGS: ContextVar[dict[str, str] | None] = ContextVar("tags", default=None)
 
 
@@ -58,7 +57,7 @@ def slug(text: object) -> str:
 
 @contextmanager
 def job(config: DictConfig, swept: list[str]) -> Iterator[None]:
-    """Within it, `output` knows which job of a sweep is running."""
+    """Within it, `tags` knows which job of a sweep is running."""
     hydra, tags = HydraConfig.get(), {}
     swept = [*swept, *map(_key, hydra.sweeper.get("params") or ())]
     if hydra.mode == RunMode.MULTIRUN and swept:
@@ -81,6 +80,11 @@ def job(config: DictConfig, swept: list[str]) -> Iterator[None]:
         yield
     finally:
         _TAGS.reset(token)
+
+
+def tags() -> dict[str, str]:
+    """For each output key of the running job, what tells its result from the other jobs'."""
+    return _TAGS.get() or {}
 
 
 def output(config: Config, key: str, folder: bool = False) -> Path:

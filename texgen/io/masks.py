@@ -1,18 +1,20 @@
 """Finding the hole that a mask marks, in whichever way it was painted. See docs/files.md."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from texgen import progress
 from texgen.errors import TexgenError
+from texgen.imaging.subsampling import subsample
 from texgen.io.copies import copied_pixels, strokes_on_copy
 from texgen.io.picture import Picture
 from texgen.io.reading import read_picture
 
 _MOST = 2 / 3  # a larger share of the picture is a background, and seldom meant as the hole
+_MEASURED = 2**14  # pixels
 _TINT = 0.1  # channels that differ by more are a colour, and not a grey
 
 
@@ -36,10 +38,9 @@ def find_hole(picture: Picture, mask_path: Path | None, invert: bool = False) ->
     hole = checked_hole(picture, torch.from_numpy(marked), invert)
     if (share := int(hole.count_nonzero()) / hole.numel()) > _MOST:
         cure = "drop invert_mask=true" if invert else "add invert_mask=true"
-        warnings.warn(
+        progress.warn(
             f"The mask {mask_path} marks {share:.0%} of the image as the hole. If you meant the "
-            f"rest, {cure}.",
-            stacklevel=2,
+            f"rest, {cure}."
         )
     return hole
 
@@ -85,7 +86,7 @@ def _painted(mask: Picture) -> np.ndarray:
     opaque = alpha > alpha.max() / 2
     if not opaque.any():
         return opaque
-    share, paint = opaque.mean(), _some(colours[:, opaque])
+    share, paint = opaque.mean(), subsample(colours[:, opaque], _MEASURED)
     grey = np.ptp(paint, axis=0).max() < _TINT
     if grey and paint.min() > 0.5:  # white is the hole, however much of it there is
         return _strokes(alpha, strict=False)
@@ -108,10 +109,10 @@ def _on_background(colours: np.ndarray) -> np.ndarray:
     grey = len(colours) == 1 or (level - colours.min(0)).max() <= _TINT * high
     if grey and high - low <= _TINT * high:
         return level > high / 2
-    background = _commonest(_some(colours.reshape(len(colours), -1)))
+    background = _commonest(subsample(colours.reshape(len(colours), -1), _MEASURED))
     on_black = background.max() <= _TINT * high
     distance = level if on_black and low == 0 else _distance(colours, background)
-    some = _some(distance.ravel()) / distance.max() if distance.any() else np.zeros(1)
+    some = subsample(distance.ravel(), _MEASURED) / (distance.max() or 1)
     flat = ((some <= 0.01) | (some >= 0.9)).mean() > 0.5
     two_toned = (np.abs(some - 0.5) < 0.25).sum() < (some >= 0.75).sum() / 3  # as a scan would be
     if not (flat or two_toned):
@@ -168,11 +169,3 @@ def _commonest(colours: np.ndarray) -> np.ndarray:
     """The most frequent (C,) of `colours` (C, N)."""
     values, counts = np.unique(colours, axis=1, return_counts=True)
     return values[:, counts.argmax()]
-
-
-def _some(values: np.ndarray) -> np.ndarray:
-    """At most 2^14 of (..., N), spread by the golden ratio so that they follow no column."""
-    count = values.shape[-1]
-    if count <= 2**14:
-        return values
-    return values[..., (np.arange(2**14) * 0.6180339887498949 % 1 * count).astype(int)]

@@ -8,12 +8,12 @@ from torch import Tensor
 
 from texgen.data.example import Scaling
 from texgen.errors import positive
-from texgen.imaging.analysis import roughness
 from texgen.imaging.holes import pieces
 from texgen.models import Capability, Model
 from texgen.samplers import Sampler
 from texgen.tasks.inpainting import inpaint
 from texgen.tasks.synthesis import synthesize
+from texgen.tasks.zoom import guess_zoom
 
 
 def mend(
@@ -64,13 +64,5 @@ def _fill(
     if hole.all():
         size = (hole.shape[0], hole.shape[1])
         return scaling.restore(synthesize(model, sampler, size, len(x), generator))
-    factor = positive("zoom (or auto)", _guess_zoom(x, hole, scaling) if zoom == "auto" else zoom)
+    factor = positive("zoom (or auto)", guess_zoom(x, scaling, ~hole) if zoom == "auto" else zoom)
     return inpaint(model, sampler, x, hole, generator, scaling.std, factor)
-
-
-def _guess_zoom(x: Tensor, hole: Tensor, learnt: Scaling) -> float:
-    found = roughness(x, ~hole) if learnt.zoom != 1 and (~hole).sum() > 1 else math.nan
-    if not found > 0:
-        return 1
-    own, original = (abs(math.log(found / r)) for r in (learnt.roughness, learnt.roughness_before))
-    return learnt.zoom if original < own else 1

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from texgen import progress
 from texgen.errors import integer, number
 from texgen.imaging.planes import Pixels
 from texgen.models.copying.patches.canvas import FREE, Axis, Canvas
@@ -77,6 +78,7 @@ def lay_out(
     unit, shape = deviation / math.sqrt(COLOURS), (np.count_nonzero(free), features.shape[2])
     fresh, churn = noise, _CHURN * (1 + order)
     for sigma, after in pairwise(np.geomspace(noise, _LEAST_NOISE, steps + 1).tolist()):
+        progress.check()
         z = features[free] + fresh * unit * random.standard_normal(shape, np.float32)
         if typical is not None:
             wanted = typical + sigma * unit * random.standard_normal(typical.shape, np.float32)
@@ -98,6 +100,7 @@ def refine(canvas: Canvas, features: Pixels, steps: int, trust: float = 1) -> No
         canvas.blend(features)
         canvas.search(features, 0, 4, gain=_ALIGNING_GAIN)
     for _ in range(steps):
+        progress.check()
         canvas.blend(features)
         canvas.search(features, 0, trust=trust)
 

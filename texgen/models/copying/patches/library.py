@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from texgen.imaging.planes import Mask, Pixels, halved, interpolated, window_counts
+from texgen.imaging.subsampling import subsample
 
 COLOURS = 3  # of the four features
 SIDE = 12  # of a patch, at every scale but the coarsest
@@ -176,6 +177,4 @@ def _add_grain(features: Pixels, known: Mask) -> None:
 def some_known(pixels: Pixels, known: Mask) -> Pixels:
     """(count, C): an even spread of the known pixels, or of all if none is known."""
     places = np.flatnonzero(known) if known.any() else np.arange(known.size)
-    if len(places) > _MOST_MEASURED:  # steps of the golden ratio fall in with no lattice
-        places = places[np.arange(_MOST_MEASURED) * round(0.6180339887 * len(places)) % len(places)]
-    return pixels[np.unravel_index(places, known.shape)]
+    return pixels[np.unravel_index(subsample(places, _MOST_MEASURED), known.shape)]

@@ -41,7 +41,7 @@ def synthesize(
     start = random.integers(max(library.known.shape), size=2).astype(float)
     closed = guide.repeat.closed(np.array(size) / 2**guide.finest) if guides and periodic else None
     canvas = None
-    with progress.bar("sampling", math.prod(size) * 4 / 3) as bar:
+    with progress.bar("sampling", sum(4.0**-d for d in range(top.depth + 1))) as bar:
         for depth in range(top.depth, -1, -1):
             shape = tuple(-(-length >> depth) for length in size)
             if lines := guides.get(depth):
@@ -65,6 +65,6 @@ def synthesize(
                 refine(canvas, features, min(2 + 2 * depth, 6))
             canvas.lines = lines = None  # at full size these are as large as the picture
             del features
-            bar.update(math.prod(shape))
+            bar.update(4.0**-depth)
         assert canvas is not None
         return canvas.render(library.pixels, top.join, periodic)

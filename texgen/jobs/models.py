@@ -4,17 +4,19 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import texgen
-from texgen.cli.launching import given, say
+from texgen import progress
 from texgen.config_files import Config, options, read
 from texgen.errors import TexgenError, positive
-from texgen.runs.config import model_note
+from texgen.io.files import user_path
+from texgen.jobs.settings import given
+from texgen.runs.config import as_overrides, default_model, model_note
 
 if TYPE_CHECKING:
     from torch import Tensor
 
 
-class Source:
-    """The choice that a command's `config` makes. Making it checks the choice, and announces it."""
+class ModelChoice:
+    """The choice that a job's `config` makes. Making it checks the choice, and announces it."""
 
     def __init__(self, config: Config) -> None:
         self.config, self.name = config, config["new_model"]
@@ -31,16 +33,19 @@ class Source:
             positive("zoom (or auto)", config["zoom"])
         if self.name is None:
             self.name, reason = self._default()
-            say(model_note(self.name, reason))
+            progress.note("choice", model_note(self.name, reason))
         if self.copies and self.groups["trainer"]:
             raise TexgenError("model=patches learns nothing. Drop the trainer settings.")
 
     def _default(self) -> tuple[str, str]:
-        patches, pyramid = (read(f"model/{name}")["model"] for name in ("patches", "pyramid"))
+        """Patches, unless a setting belongs to the model that `train` would learn of a photo."""
+        own = read("model/patches")["model"]
         for group, settings in self.groups.items():
-            for key in settings:
-                if group == "trainer" or (key in pyramid and key not in patches):
-                    return "pyramid", f"because {group}.{key} does not apply to model=patches"
+            for key in (key for key in settings if group == "trainer" or key not in own):
+                asked = {} if group == "trainer" else {f"model.{key}": settings[key]}
+                chosen = default_model(as_overrides(asked), [None])
+                if chosen and chosen[0] != "cgrbm":
+                    return chosen[0], f"because {group}.{key} does not apply to model=patches"
         return "patches", "which needs no training and draws on the picture's own patches"
 
     @property
@@ -73,3 +78,21 @@ class Source:
                     changes[group if key == "name" else f"{group}.{key}"] = value
         overrides = changes | {"dataset.holdout": 0}
         return texgen.fit(pixels, self.name, overrides=overrides, mask=hidden)
+
+
+def task_options(config: Config, model: "texgen.TextureModel") -> Config:
+    """The keywords that `sample` and `inpaint` both pass to the model."""
+    from texgen.io.reading import read_labels
+
+    labels = config["labels"] and read_labels(user_path(config["labels"]), len(model.textures))
+    sampler = given(config["sampler"])
+    for key, value in given(config.get("model", {})).items():
+        if key in model.core.sampling_settings:
+            sampler[key] = value
+        elif config["checkpoint"] is not None:
+            free = ", ".join(f"model.{name}" for name in model.core.sampling_settings)
+            cure = f"Only these can change now: {free}." if free else "Remove it, or train again."
+            raise TexgenError(
+                f"model.{key} is not a setting of a trained {model.core.name}. {cure}"
+            )
+    return {"sampler": sampler, "texture": config["texture"], "labels": labels}
