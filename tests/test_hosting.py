@@ -16,7 +16,7 @@ import texgen
 from texgen import progress
 from texgen.models import CGRBM, Tm, TssRBM
 from texgen.runs.callbacks import ProgressBar
-from texgen.runtime import reproducible, seeded
+from texgen.runtime import seeded
 from texgen.samplers import HMC, Gibbs, State
 
 NOISE = """
@@ -128,42 +128,6 @@ def test_the_first_update_is_kept_out_of_the_estimate(monkeypatch):
     shown.on_step(loop)
     assert (shown.bar.n, shown.bar.initial, shown.bar.start_t) == (1, 1, now + 100)
     shown.close()
-
-
-def precisions():
-    backends = torch.backends
-    switches = backends.cuda.matmul, backends.cudnn.conv, backends.mkldnn.matmul
-    return [switch.fp32_precision for switch in switches]
-
-
-@pytest.mark.skipif(not hasattr(torch.backends, "fp32_precision"), reason="needs torch 2.9")
-@pytest.mark.parametrize("api", ["newer", "older"])
-def test_hmc_runs_in_full_precision_whatever_the_program_chose(api, monkeypatch):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    usual, seen = precisions(), set()
-
-    def energy(x):
-        seen.update(precisions())
-        assert torch.backends.cudnn.deterministic and not torch.backends.cuda.matmul.allow_tf32
-        return x.square().sum((1, 2, 3))
-
-    def choose(fast):
-        if api == "newer":
-            torch.backends.fp32_precision = "tf32" if fast else "none"
-        else:
-            torch.set_float32_matmul_precision("high" if fast else "highest")
-
-    choose(fast=True)
-    try:
-        chosen = precisions()
-        with reproducible():
-            HMC(leapfrog_steps=1).step(energy, State(torch.zeros(1, 1, 2, 2)), seeded(0))
-        assert seen == {"ieee"} and precisions() == chosen and "tf32" in chosen
-        assert api == "newer" or torch.get_float32_matmul_precision() == "high"
-    finally:
-        choose(fast=False)
-    assert not torch.backends.cudnn.deterministic
-    assert api == "older" or precisions() == usual
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -44,6 +44,15 @@ def seeded(seed: int, device: torch.device | str = "cpu", stream: str = "") -> t
     return torch.Generator(device).manual_seed(int(entropy.generate_state(1, np.uint64)[0]))
 
 
+def check_generator(generator: torch.Generator | None, device: torch.device) -> None:
+    """Refuse a generator that cannot draw on `device`."""
+    if generator is not None and device.type not in (generator.device.type, "meta"):
+        raise TexgenError(
+            f"The generator is on {generator.device}, but the tensors are on {device}. "
+            f'Use torch.Generator("{device}").'
+        )
+
+
 @contextmanager
 def reproducible() -> Iterator[None]:
     """Work in full float32 and with fixed algorithms, and put torch's settings back afterwards.
@@ -66,11 +75,14 @@ class _FullPrecision:
 
     def __init__(self) -> None:
         self.lock, self.users, self.undo = threading.Lock(), 0, ExitStack()
+        self.holds_cudnn = False
 
     def __enter__(self) -> None:
         with self.lock:
             if not self.users:
-                self._set()
+                self._hold_products()
+            if not self.holds_cudnn and torch.cuda.is_initialized():
+                self._hold_cudnn()
             self.users += 1
 
     def __exit__(self, *_: object) -> None:
@@ -79,28 +91,43 @@ class _FullPrecision:
             if not self.users:
                 self.undo.close()
 
-    def _set(self) -> None:
+    # torch has an older and a newer switch for each precision. Reading the older raises an error
+    # if the two disagree, so both are set, unless the program has already set them apart.
+
+    def _hold_products(self) -> None:
         backends: Any = torch.backends
-        cudnn, matmul = backends.cudnn, "highest"
-        self._change(cudnn, "benchmark", False)
-        self._change(cudnn, "deterministic", True)
-        with suppress(RuntimeError):  # it cannot be read once a program has used `fp32_precision`
+        matmul = "highest"
+        with suppress(RuntimeError):
             matmul = torch.get_float32_matmul_precision()
-        if hasattr(backends, "fp32_precision"):  # since torch 2.9
-            # From the top down, so that a switch which follows its parent is left to do so.
-            gpu, cpu = (cudnn, cudnn.conv, backends.cuda.matmul), backends.mkldnn
-            for switch in (backends, *gpu, cpu.conv, cpu.matmul):
-                self._change(switch, "fp32_precision", "ieee")
-        else:
-            self._change(cudnn, "allow_tf32", False)
+        self._to_ieee(backends.cuda.matmul, backends.mkldnn.matmul, backends.mkldnn.conv)
         if matmul != "highest":
             self.undo.callback(torch.set_float32_matmul_precision, matmul)
             torch.set_float32_matmul_precision("highest")
+
+    def _hold_cudnn(self) -> None:
+        cudnn: Any = torch.backends.cudnn
+        self._change(self, "holds_cudnn", True)
+        self._change(cudnn, "benchmark", False)
+        self._change(cudnn, "deterministic", True)
+        with suppress(RuntimeError):
+            self._change(cudnn, "allow_tf32", False)
+        self._to_ieee(cudnn.conv, cudnn.rnn)
 
     def _change(self, owner: Any, name: str, value: object) -> None:
         if (before := getattr(owner, name)) != value:
             setattr(owner, name, value)
             self.undo.callback(setattr, owner, name, before)
+
+    def _to_ieee(self, *switches: Any) -> None:
+        def restore(switch: Any, before: str) -> None:
+            switch.fp32_precision = "none"  # one that followed its parent goes on doing so
+            if switch.fp32_precision != before:
+                switch.fp32_precision = before
+
+        for switch in switches:
+            if (before := switch.fp32_precision) != "ieee":
+                switch.fp32_precision = "ieee"
+                self.undo.callback(restore, switch, before)
 
 
 _FULL_PRECISION = _FullPrecision()
@@ -129,11 +156,13 @@ def in_double(x: torch.Tensor) -> torch.Tensor:
 
 def noise_like(x: torch.Tensor, generator: torch.Generator | None) -> torch.Tensor:
     """Standard normal noise in the shape of `x`."""
+    check_generator(generator, x.device)
     return torch.randn(x.shape, generator=generator, device=x.device, dtype=x.dtype)
 
 
 def uniform_like(x: torch.Tensor, generator: torch.Generator | None) -> torch.Tensor:
     """Uniform noise in 0..1 in the shape and memory layout of `x`."""
+    check_generator(generator, x.device)
     return torch.empty_like(x).uniform_(generator=generator)
 
 
