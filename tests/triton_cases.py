@@ -4,6 +4,7 @@ import copy
 import math
 import os
 
+import numpy as np
 import pytest
 import torch
 from exact import all_states, assert_moments, gaussian_given, moments
@@ -11,6 +12,7 @@ from scipy import stats
 from test_mgrf import FEATURES, assert_reaches_the_exact_distribution
 from test_spike_and_slab import mixture, shaken, slab_terms
 from torch.testing import assert_close
+from triton.runtime.interpreter import InterpreterBuilder
 
 from texgen.kernels import CompiledTiledSharing, cuda, draws
 from texgen.kernels.cliques import CompiledCliques
@@ -31,14 +33,40 @@ SMALL = {
 
 @pytest.fixture(autouse=True)
 def on_the_gpu_path(monkeypatch):
-    """Every test here must launch a kernel."""
-    launched, launch = [], cuda.launch
-    assert cuda.works(DEVICE)
-    monkeypatch.setattr(cuda, "launch", lambda *a, **k: launched.append(launch(*a, **k)))
+    """Every test here must launch a kernel, and none may fail and fall back.
+
+    In the interpreter, each load and store must also keep within one of the launch's tensors.
+    """
+    spans, launch = [], cuda.launch
+
+    def noted(kernel, programs, *arguments, **constants):
+        spans[:] = [addresses(t) for t in arguments if isinstance(t, torch.Tensor)]
+        launch(kernel, programs, *arguments, **constants)
+
+    def bounded(access, mask_place):
+        def checked(builder, pointers, *rest):
+            used = pointers.data[np.broadcast_to(rest[mask_place].data, pointers.data.shape)]
+            within = (first <= used.min() and used.max() <= last for first, last in spans)
+            assert not used.size or any(within), f"{access.__name__} is out of bounds"
+            return access(builder, pointers, *rest)
+
+        monkeypatch.setattr(InterpreterBuilder, access.__name__, checked)
+
+    bounded(InterpreterBuilder.create_masked_load, 0)
+    bounded(InterpreterBuilder.create_masked_store, 1)
+    monkeypatch.setattr(cuda, "launch", noted)
     monkeypatch.setattr(cuda, "_device_types", [DEVICE.type])
+    assert cuda.works(DEVICE)
+    spans.clear()
     with reproducible():
         yield
-    assert launched
+    assert spans and cuda.works(DEVICE)
+
+
+def addresses(tensor):
+    """Those of its first and last numbers."""
+    steps = sum((n - 1) * stride for n, stride in zip(tensor.shape, tensor.stride(), strict=True))
+    return tensor.data_ptr(), tensor.data_ptr() + steps * tensor.element_size()
 
 
 @pytest.fixture
@@ -102,6 +130,32 @@ def test_draws_have_their_distributions(generator, draw):
     assert stats.kstest(noise[0].cpu(), "norm").pvalue > 1e-4
     rows = torch.stack([*noise, noise[0].roll(1), noise[0].roll(cuda.BLOCK)]).cpu()
     assert (rows.corrcoef() - torch.eye(4)).abs().max() < 0.015
+
+
+@pytest.mark.parametrize("name", ["binary", "spikes", "slabs", "pixels", "Metropolis", "field"])
+def test_no_draw_repeats_another_at_any_distance(name, draw):
+    """Like units, over several programs of one launch. Their draws must be white noise."""
+    maps, zero = torch.zeros(2, 2, 32, 32, device=DEVICE), torch.zeros(2, device=DEVICE)
+    if name == "binary":
+        drawn = draws.bernoulli(maps, zero, draw, 1, True)
+    elif name == "spikes":
+        drawn = draws.spike_slab(maps, zero + 1, zero, zero, draw, 1, True) != 0
+    elif name == "slabs":
+        drawn = draws.spike_slab(maps, zero + 1, zero, zero + 30, draw, 1, True)
+    elif name == "pixels":
+        drawn = draws.add_noise(maps, 1, draw, True)
+    elif name == "Metropolis":
+        x = maps.view(-1, 1, 1, 1)
+        energies = x.flatten(), x.flatten() + math.log(2)
+        drawn = cuda.dynamics.metropolis((x, x + 1), (x, x), energies, draw, 1)[0]
+    else:
+        field = CompiledCliques((FEATURES["histogram"],), 2)
+        drawn = field.sweep(maps.flatten(0, 1).long(), zero, None, draw)
+    drawn = drawn.flatten().float().cpu()
+    assert len(drawn) >= 4 * cuda.BLOCK
+    power = torch.fft.rfft((drawn - drawn.mean()) / drawn.std()).abs().square()
+    correlations = torch.fft.irfft(power)[1:] / len(drawn)
+    assert correlations.abs().max() < 6 / len(drawn) ** 0.5
 
 
 def test_a_seed_repeats_its_draws():

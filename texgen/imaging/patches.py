@@ -4,9 +4,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from texgen.runtime import check_generator
+
 
 def random_patches(image: Tensor, count: int, size: int, generator: torch.Generator) -> Tensor:
     """(count, C, size, size) from uniformly random places in `image` (C, H, W)."""
+    check_generator(generator, image.device)
     windows = image.unfold(1, size, 1).unfold(2, size, 1).movedim(0, 2)
     y, x = (
         torch.randint(places, (count,), generator=generator, device=image.device)

@@ -49,6 +49,7 @@ class CompiledCliques(Cliques):
         cpu.cliques.counts(levels, self._packed, mask, out.numpy())
         return out.long()
 
+    @cuda.falls_back
     def sweep(
         self, pictures: Tensor, theta: Tensor, free: Tensor | None, generator: torch.Generator
     ) -> Tensor:
@@ -57,6 +58,7 @@ class CompiledCliques(Cliques):
         if fits and countable and cuda.launchable(theta):
             if device not in self._roles:
                 self._roles[device] = cuda.cliques.roles(self, device)
+                self.owners(device)  # the torch form's tables, which a CUDA graph could not copy
             return cuda.cliques.sweep(self, self._roles[device], pictures, theta, free, generator)
         if not (fits and compilable(theta)):
             return super().sweep(pictures, theta, free, generator)

@@ -9,6 +9,7 @@ from texgen.kernels.cpu import arrays, compilable, stream_keys
 from texgen.layers import units
 
 
+@cuda.falls_back
 def add_noise(x: Tensor, spread: float, generator: torch.Generator, tuned: bool) -> Tensor:
     if tuned and x.ndim == 4 and cuda.launchable(x):
         return cuda.draws.pixels(x, 1, generator, spread**2)
@@ -19,6 +20,7 @@ def add_noise(x: Tensor, spread: float, generator: torch.Generator, tuned: bool)
     return x
 
 
+@cuda.falls_back
 def bernoulli(
     response: Tensor, bias: Tensor, generator: torch.Generator, temperature: float, tuned: bool
 ) -> Tensor:
@@ -33,6 +35,7 @@ def bernoulli(
     return maps.movedim(3, 1)
 
 
+@cuda.falls_back
 def spike_slab(
     response: Tensor,
     alpha: Tensor,

@@ -36,6 +36,7 @@ def inherits(model: object, kind: type, methods: tuple[str, ...]) -> bool:
     return all(getattr(bound, "__func__", None) is original for bound, original in found)
 
 
+@cuda.falls_back
 def gaussian_sweep(
     layer: BinaryLayer,
     x: Tensor,
@@ -65,6 +66,7 @@ def gaussian_sweep(
     return torch.from_numpy(drawn)
 
 
+@cuda.falls_back
 def gaussian_gradient(layer: BinaryLayer, x: Tensor) -> Tensor | None:
     """The gradient of the free energy by the pixels."""
     sharing, weight, bias, centre, gamma = layer
@@ -74,6 +76,7 @@ def gaussian_gradient(layer: BinaryLayer, x: Tensor) -> Tensor | None:
     return sharing.down(pull, weight, (x.shape[2], x.shape[3])).add_(x, alpha=1 / gamma)
 
 
+@cuda.falls_back
 def spike_slab_sweep(
     sharing: Sharing,
     weight: Tensor,

@@ -34,6 +34,7 @@ class CompiledTiledSharing(BatchedTiledSharing):
     def draw(self, x: Tensor, weight: Tensor, bias: Tensor, generator: torch.Generator) -> Tensor:
         return bernoulli(self.up(x, weight), bias, generator, 1, tuned=True)
 
+    @cuda.falls_back
     def down(self, hidden: Tensor, weight: Tensor, size: Size) -> Tensor:
         fits = hidden.shape[1:] == (len(weight), *self.grid(size))
         if fits and cuda.launchable(hidden, weight) and self._countable(len(hidden), weight, size):
@@ -57,6 +58,7 @@ class CompiledTiledSharing(BatchedTiledSharing):
         cpu.tiled.weight_gradient(*arrays(self._pad(x), units), np.array(self.starts), out.numpy())
         return out.flatten(0, 1)
 
+    @cuda.falls_back
     def _patches(self, x: Tensor) -> Tensor:
         size = (x.shape[2], x.shape[3])
         if not (cuda.launchable(x) and self._countable(len(x), x, size)):

@@ -12,7 +12,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from texgen.runtime import eager
+from texgen.runtime import check_generator, eager
 
 if TYPE_CHECKING:
     from texgen.kernels.cpu import (  # noqa: F401
@@ -41,6 +41,7 @@ def arrays(*tensors: Tensor) -> list[np.ndarray]:
 
 def stream_keys(generator: torch.Generator, *shape: int) -> NDArray[np.uint32]:
     """(*shape, 2): the start and the key of each of a kernel's random streams."""
+    check_generator(generator, torch.device("cpu"))
     return torch.randint(2**32, (*shape, 2), generator=generator).numpy().astype(np.uint32)
 
 

@@ -1,23 +1,24 @@
 """Triton kernels for what lies between a GPU's convolutions and matrix products.
 
 A module of kernels is imported when it is first named, as `cuda.draws`, because Triton may be
-missing. Ask `launchable` before any is used.
+missing. Ask `launchable` before any is used, in a function that `falls_back`.
 """
 
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import wraps
 from hashlib import blake2b
 from importlib import import_module
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import torch
 from torch import Tensor
 
 from texgen import progress
-from texgen.runtime import eager
+from texgen.runtime import check_generator, eager
 
 if TYPE_CHECKING:
     from texgen.kernels.cuda import cliques, draws, dynamics, tiled  # noqa: F401
@@ -27,7 +28,14 @@ MOST_NUMBERS = 2**31 - 2**20  # the kernels count in 32 bits
 
 _device_types = ["cuda"]
 _verdicts: dict[torch.device, bool] = {}
-_checking = threading.Lock()
+_checking = threading.RLock()
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+class _LaunchError(RuntimeError):
+    """A kernel did not start, so its arguments are as they were."""
 
 
 def launchable(*tensors: Tensor) -> bool:
@@ -38,6 +46,8 @@ def launchable(*tensors: Tensor) -> bool:
         and eager(*tensors)
         and all(t.device == device and t.dtype == torch.float32 for t in tensors)
         and all(0 < t.numel() < MOST_NUMBERS for t in tensors)
+        # A CUDA graph would replay one random key for ever. It can capture the torch forms.
+        and not (device.type == "cuda" and torch.cuda.is_current_stream_capturing())
         and works(device)
     )
 
@@ -53,14 +63,36 @@ def works(device: torch.device) -> bool:
                 with progress.compiling("Checking the GPU kernels. The first run compiles them."):
                     import_module(f"{__name__}.check").run(device)
                 _verdicts[device] = True
-            except Exception as error:  # Triton, its compiler and the driver each have their own
-                reason = f"{type(error).__name__}: {str(error).strip()[:200]}"
-                warnings.warn(
-                    f"texgen's Triton kernels do not work on {device} ({reason}). It will use "
-                    "plain PyTorch there, which gives the same results more slowly.",
-                    stacklevel=1,
-                )
+            except Exception as error:
+                _give_up(device, error)
         return _verdicts[device]
+
+
+def _give_up(device: torch.device, error: Exception) -> None:
+    _verdicts[device] = False
+    cause = error.__cause__ if isinstance(error, _LaunchError) else error
+    reason = f"{type(cause).__name__}: {str(cause).strip()[:200]}"
+    warnings.warn(
+        f"texgen's Triton kernels do not work on {device} ({reason}). It will use "
+        "plain PyTorch there, which samples the same models more slowly.",
+        stacklevel=1,
+    )
+
+
+def falls_back(choose: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Call `choose` again if a kernel fails to start, by when nothing there is `launchable`.
+
+    Triton compiles a kernel anew for other constants and alignments, so any launch may fail.
+    """
+
+    @wraps(choose)
+    def attempt(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        try:
+            return choose(*arguments, **keywords)
+        except _LaunchError:
+            return choose(*arguments, **keywords)
+
+    return attempt
 
 
 @contextmanager
@@ -76,7 +108,13 @@ def interpreted() -> Iterator[None]:
 def launch(kernel: Any, programs: int, first: Tensor, *arguments: Any, **constants: Any) -> None:
     """Run so many `programs` of `kernel`, on the device of its `first` argument."""
     with torch.cuda.device(first.device) if first.is_cuda else nullcontext():
-        kernel[(programs,)](first, *arguments, **constants)
+        try:
+            kernel[(programs,)](first, *arguments, **constants)
+        except Exception as error:  # Triton, its compiler and the driver each have their own
+            with _checking:
+                if _verdicts.get(first.device):
+                    _give_up(first.device, error)
+            raise _LaunchError(str(error)) from error
 
 
 def launch_over(kernel: Any, first: Tensor, *arguments: Any, **constants: Any) -> None:
@@ -87,6 +125,7 @@ def launch_over(kernel: Any, first: Tensor, *arguments: Any, **constants: Any) -
 
 def next_seed(generator: torch.Generator | None, device: torch.device) -> int:
     """The key of one launch's random stream. A GPU's generator keeps its counter on the host."""
+    check_generator(generator, device)
     if device.type == "cuda":
         generator = generator or torch.cuda.default_generators[device.index]
         offset = generator.get_offset()
