@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 
@@ -13,6 +13,9 @@ from texgen.io import checkpoint
 from texgen.models import Model, model_class
 from texgen.runtime import pick_device
 from texgen.texture_model import Map, TextureModel
+
+if TYPE_CHECKING:
+    from texgen.learning.choosing import Select
 
 __all__ = ["TextureModel", "fit", "load"]
 
@@ -33,6 +36,8 @@ def fit(
     overrides: Mapping[str, Any] | None = None,
     progress: bool = True,
     mask: Map | None = None,
+    *,
+    select: "Select | None" = None,
 ) -> TextureModel:
     """Learn `texture`: a name, a path, a PIL image, an array (H, W[, C]) or a tensor ([C, ]H, W).
 
@@ -40,7 +45,8 @@ def fit(
     A model of several textures takes a list of textures, or a dict that names them.
     `overrides` are those of the command line, such as {"trainer.steps": 500}. The result is the
     model that `python -m texgen.train` would save, and no file is written. Pixels that are
-    transparent, or True in the `mask` (H, W), are not learnt from.
+    transparent, or True in the `mask` (H, W), are not learnt from. At each validation,
+    `select(core, scores)` gives the weights a merit, and those with the highest are kept.
     """
     # Only training needs Hydra.
     from texgen.runs.config import as_overrides, compose, default_model
@@ -59,7 +65,7 @@ def fit(
         config = config_for(model, changes)
     config["texture"] = lasting_name(texture)
     source = texture if mask is None else masked(texture, mask)
-    run = TrainingRun(config, source, None if isinstance(model, str) else model)
+    run = TrainingRun(config, source, None if isinstance(model, str) else model, select)
     if note and run.progress:
         print(note, file=sys.stderr)
     return run.run()

@@ -1,7 +1,9 @@
 """Learning rules, and the loop that applies them."""
 
 from texgen.learning.base import LearningRule
+from texgen.learning.choosing import WeightedScores
 from texgen.learning.contrastive_divergence import ContrastiveDivergence
+from texgen.learning.energy_score_matching import EnergyDenoisingRecipe, EnergyScoreMatching
 from texgen.learning.layerwise import Layerwise
 from texgen.learning.loop import Callback, TrainingLoop
 from texgen.learning.nesting.recipe import NestingRecipe
@@ -13,6 +15,8 @@ __all__ = [
     "Callback",
     "ContrastiveDivergence",
     "DenoisingRecipe",
+    "EnergyDenoisingRecipe",
+    "EnergyScoreMatching",
     "Layerwise",
     "LearningRule",
     "Nesting",
@@ -20,4 +24,5 @@ __all__ = [
     "Recipe",
     "ScoreMatching",
     "TrainingLoop",
+    "WeightedScores",
 ]

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from texgen import compat
 from texgen.errors import TexgenError, same_definition
+from texgen.learning.choosing import Select, WeightedScores
 from texgen.learning.recipe import Recipe
 from texgen.models import Model
 from texgen.samplers import Sampler
@@ -82,6 +83,11 @@ class LearningRule(ABC):
     def validation_steps(self) -> set[int]:
         """The steps after which the model is scored on the training part."""
         return set()
+
+    def default_select(self) -> Select | None:
+        """How to choose among the validated weights. None keeps the last."""
+        weights = getattr(self.recipe, "select", None) or {}
+        return WeightedScores(weights, self.recipe.swd_limit) if any(weights.values()) else None
 
     def state_dict(self) -> dict[str, Any]:
         return {

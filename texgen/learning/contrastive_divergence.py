@@ -1,6 +1,5 @@
 """Contrastive divergence: plain (CD-k), persistent (PCD) and with fast weights (FPCD)."""
 
-import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,14 +9,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from texgen.errors import TexgenError
-from texgen.imaging.patches import centre, random_patches
+from texgen.imaging.patches import centre
 from texgen.learning import distributed
-from texgen.learning.base import LearningRule
-from texgen.learning.optimizers import make_optimizer
+from texgen.learning.descent import EnergyDescent
 from texgen.learning.recipe import RULES, Recipe
 from texgen.models import EnergyModel
-from texgen.runtime import noise_like, reproducible
+from texgen.models.context import evaluating
+from texgen.runtime import noise_like
 from texgen.samplers import Gibbs, Sampler, Schedule, State
 from texgen.tasks.growth import from_noise
 
@@ -29,15 +27,13 @@ def for_learning(sampler: Sampler) -> Sampler:
     return Gibbs(schedule=Schedule(anneal_from=3, grow=sampler.schedule.grow))
 
 
-class ContrastiveDivergence(LearningRule):
+class ContrastiveDivergence(EnergyDescent):
     """Lowers the free energy of patches of the `examples` (C, H, W), and raises that of samples.
 
-    There is one example, and one set of chains, for each of the model's textures. A model of one
-    texture learns all the examples as that one.
+    Each of the model's textures has chains of its own, which run in eval mode.
     """
 
-    rules, needs, shares_gradients = RULES, EnergyModel, True
-    model: EnergyModel
+    rules = RULES
 
     def __init__(
         self,
@@ -47,69 +43,47 @@ class ContrastiveDivergence(LearningRule):
         recipe: Recipe,
         generator: torch.Generator,
     ) -> None:
-        self.model, self.sampler, self.examples = model, for_learning(sampler), examples
-        self.recipe, self.generator = recipe, generator
-        self.optimizer = make_optimizer(model, recipe)
-        self.learnt = {group["name"]: group["params"][0] for group in self.optimizer.param_groups}
+        super().__init__(model, examples, recipe, generator)
+        self.sampler = for_learning(sampler)
         self.fast = {
             n: torch.zeros_like(p) for n, p in self.learnt.items() if recipe.rule == "fpcd"
         }
-        self.step, self.steps = 0, recipe.steps
-        self.batch_size = distributed.share(recipe.batch_size)
-
-        # The faded rim of a chain would bias its statistics, so chains run larger than patches.
-        self.margin = model.rim if recipe.inner else 0
-        self.patch_size = self._patch_size()
         side = self.patch_size + 2 * self.margin
-        if recipe.restart_at_data and recipe.rule != "cd" and side > self._room():
-            warnings.warn(
-                "trainer.restart_at_data does nothing, as the example is smaller than a chain. "
-                "Lower trainer.patch_size, or set trainer.inner=false.",
-                stacklevel=2,
-            )
+        if recipe.restart_at_data and (problem := self._hinders_restarts_at_data(side)):
+            warnings.warn(f"trainer.restart_at_data {problem}.", stacklevel=2)
         blank = examples[0].new_zeros(self.batch_size, model.channels, side, side)
         self.chains = [
             State(recipe.chain_noise * noise_like(blank, generator)) for _ in range(model.textures)
         ]
 
-    def _room(self) -> int:
-        """The side of the largest patch."""
-        return min(side for example in self.examples for side in example.shape[1:])
-
-    def _patch_size(self) -> int:
-        wanted, reach = self.recipe.patch_size, self.model.reach
-        room = self._room() - (2 * self.margin if self.recipe.rule == "cd" else 0)
-        size = min(reach + 63 if isinstance(wanted, str) else wanted, room)
-        if size < reach:
-            limit = "trainer.patch_size" if size < room else "The training part is too small: it"
-            raise TexgenError(
-                f"{limit} allows patches of {max(size, 0)} pixels, but the filters span {reach}. "
-                "Use larger patches, a larger picture or a smaller model.filter_size."
+    def _hinders_restarts_at_data(self, side: int) -> str | None:
+        """What keeps chains of this `side` from restarting as the recipe asks, and the cure."""
+        recipe, left = self.recipe, max(0, self.batch_size - self.recipe.restart_chains)
+        if recipe.rule == "cd":
+            return "does nothing, as CD starts every chain at the data. Use trainer=pcd"
+        if recipe.restart_every is None:
+            return "does nothing, as there are no restarts. Set trainer.restart_every"
+        if side > self._room():
+            return (
+                "does nothing, as the example is smaller than a chain. Lower trainer.patch_size, "
+                "or set trainer.inner=false"
             )
-        return size
+        if left < recipe.restart_at_data:
+            return (
+                f"{f'is cut to {left}' if left else 'does nothing'}, as trainer.restart_chains "
+                f"leaves {left} of the {self.batch_size} chains. Raise trainer.batch_size"
+            )
+        return None
 
-    @torch.no_grad()
-    @reproducible()
-    def update(self) -> dict[str, Tensor]:
-        self.optimizer.zero_grad()
-        batches = []
-        for texture in range(self.model.textures):
-            model = self.model.given(texture)
-            with self._fast_weights():
+    def _gradients(
+        self, model: EnergyModel, texture: int
+    ) -> tuple[dict[str, Tensor], dict[str, Tensor]]:
+        with self._fast_weights():
+            with evaluating(model):
                 info = self._draw(model, texture)
-                negative = model.gradients(self.negatives)
-            for name, positive in model.gradients(self.data).items():
-                parameter, gradient = self.learnt[name], positive - negative[name]
-                parameter.grad = gradient if parameter.grad is None else parameter.grad + gradient
-            batches.append((model, self.data, self.negatives))
-        distributed.average([parameter.grad for parameter in self.learnt.values()])
-        self._descend()
-        for model, data, negatives in batches:
-            model.adapt(data, negatives)
-        distributed.average(list(self.model.buffers()))
-        self.model.constrain()
-        self.step += 1
-        return info
+            negative = model.gradients(self.negatives)
+        positive = model.gradients(self.data)
+        return {name: positive[name] - negative[name] for name in positive}, info
 
     def _draw(self, model: EnergyModel, texture: int) -> dict[str, Tensor]:
         """Set `data` and `negatives`, a batch of each."""
@@ -125,15 +99,6 @@ class ContrastiveDivergence(LearningRule):
         self.chains[texture] = chains
         self.negatives = centre(chains.x, self.patch_size).clone()
         return info
-
-    def _patches(self, texture: int, size: int) -> Tensor:
-        count, examples = self.batch_size, self.examples
-        if len(examples) == self.model.textures:
-            return random_patches(examples[texture], count, size, self.generator)
-        first = self.step * self.recipe.batch_size + distributed.rank() * count
-        turns = range(first, first + count)
-        picked = [examples[turn % len(examples)] for turn in turns]
-        return torch.cat([random_patches(one, 1, size, self.generator) for one in picked])
 
     def _restart(self, model: EnergyModel, texture: int) -> None:
         """Start chains afresh now and then, so that learning meets the spurious modes.
@@ -177,46 +142,32 @@ class ContrastiveDivergence(LearningRule):
     def _descend(self) -> None:
         """The fast weights take the same step as the regular ones, at a rate that never falls."""
         recipe, rate = self.recipe, self.recipe.rate(self.step)
-        for group in self.optimizer.param_groups:
-            group["lr"] = group["base_lr"] * rate
-            parameter = group["params"][0]
-            if recipe.l1 and parameter.ndim == 4:
-                parameter.grad.add_(parameter.sign(), alpha=recipe.l1)
         before = {name: self.learnt[name].clone() for name in self.fast}
-        self.optimizer.step()
+        super()._descend()
         for name, fast in self.fast.items():
             change = self.learnt[name] - before[name]
             fast.mul_(1 - recipe.fast_decay).add_(change, alpha=recipe.fast_rate / rate)
 
-    def validation_steps(self) -> set[int]:
-        """Closer together towards the end, where the best weights are. A short run has fewer."""
-        count = min(self.recipe.validations, math.ceil(self.steps / 100))
-        return {round(self.steps * (1 - (i / count) ** 2)) for i in range(count)}
-
     @torch.no_grad()
     def diagnostics(self) -> dict[str, float]:
         model = self.model.given(self.model.textures - 1)
-        gap = model.free_energy(self.data) - model.free_energy(self.negatives)
-        figures: dict[str, Tensor | float] = {
-            "free_energy_gap": gap.mean() / self.patch_size**2,
-            "contrast": self.negatives.std() / self.data.std(),
-            "lr": self.recipe.lr * self.recipe.rate(self.step - 1),
+        with evaluating(model):
+            gap = model.free_energy(self.data) - model.free_energy(self.negatives)
+        return {
+            "free_energy_gap": float(gap.mean() / self.patch_size**2),
+            "contrast": float(self.negatives.std() / self.data.std()),
+            **super().diagnostics(),
         }
-        for name, parameter in self.learnt.items():
-            figures[f"rms/{name}"] = parameter.square().mean().sqrt()
-        return {name: float(value) for name, value in figures.items()}
 
     def state_dict(self) -> dict[str, Any]:
         return {
             **super().state_dict(),
-            "optimizer": self.optimizer.state_dict(),
             "fast": self.fast,
             "chains": [list(chains) for chains in self.chains],
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         super().load_state_dict(state)
-        self.optimizer.load_state_dict(state["optimizer"])
         device = self.examples[0].device
         self.fast = {name: fast.to(device) for name, fast in state["fast"].items()}
         self.chains = [

@@ -78,6 +78,8 @@ class Layerwise(LearningRule):
         self.model, self.generator = model, generator
         places = ["first", *["middle"] * (len(model.stack) - 2), "top"]
         recipes = [recipe.for_layer(place) for place in places]
+        if any(r.restart_at_data and r.rule != "cd" for r in recipes):  # it is meant for those
+            recipes = [replace(r, restart_at_data=0) if r.rule == "cd" else r for r in recipes]
         self.recipe = recipes[-1]
         # The sampler's growth is timed for cells. Pixels are much smaller.
         bottom = replace(sampler, schedule=replace(sampler.schedule, growth_sweeps=1))

@@ -1,7 +1,7 @@
 """The `trainer` config."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from texgen.errors import TexgenError, checked_keys, choice, flag, integer, number, positive
 
@@ -11,6 +11,8 @@ RULES = ("pcd", "cd", "fpcd")
 @dataclass(frozen=True)
 class Recipe:
     """How to train. configs/trainer/pcd.yaml explains each key."""
+
+    rules: ClassVar[tuple[str, ...]] = RULES
 
     rule: str = "pcd"
     steps: int = 1000
@@ -38,7 +40,7 @@ class Recipe:
     restart_at_data: int = 0
 
     def __post_init__(self) -> None:
-        choice("trainer.rule", self.rule, RULES)
+        choice("trainer.rule", self.rule, self.rules)
         choice("trainer.optimizer", self.optimizer, ("adam", "sgd"))
         for key in ("steps", "batch_size", "sweeps", "restart_sweeps", "validation_samples"):
             integer(f"trainer.{key}", getattr(self, key))

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from texgen.config_files import options, read
 from texgen.errors import TexgenError, checked_keys
 from texgen.learning import distributed
 from texgen.learning.base import LearningRule, rules_for
@@ -25,8 +26,8 @@ def make_learning(
     able, name = rules_for(type(model)), config.get("rule")
     rule = able.get(name) if isinstance(name, str) else None
     if able and rule is None:
-        options = " or ".join(f"trainer={option}" for option in able)
-        raise TexgenError(f"The rule {name!r} cannot train model={model.name}. Use {options}.")
+        others = " or ".join(f"trainer={option}" for option in able)
+        raise TexgenError(f"The rule {name!r} cannot train model={model.name}. Use {others}.")
     if distributed.size() > 1 and not (rule and rule.shares_gradients):
         raise TexgenError(f"model={model.name} has no gradient to share. Run it without torchrun.")
     if rule is None:
@@ -36,9 +37,10 @@ def make_learning(
                 f"from EnergyModel, or define a LearningRule with `needs = {type(model).__name__}`."
             )
         return None
-    settings = dict(config)
-    if "rule" not in signature(rule.recipe_type).parameters:
-        del settings["rule"]
+    # One file may serve several rules. Another rule's key is an error only if it was changed.
+    usual = {"rule": name} | (read(f"trainer/{name}") if name in options("trainer") else {})
+    keys = signature(rule.recipe_type).parameters
+    settings = {k: v for k, v in config.items() if k in keys or (k, v) not in usual.items()}
     recipe = rule.recipe_type(**checked_keys("trainer", settings, rule.recipe_type))
     distributed.share(getattr(recipe, "batch_size", 0))
     return rule.create(model, sampler, lessons, recipe, generator)

@@ -4,6 +4,7 @@ Images `x` are (N, C, H, W) in standardised units, and of any size.
 """
 
 import copy
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from enum import Flag, auto
@@ -184,8 +185,15 @@ class EnergyModel(ChainModel):
         learnt = {name: p for name, p in self.named_parameters() if p.requires_grad}
         with torch.enable_grad():
             per_pixel = self.free_energy(x).sum() / x[:, 0].numel()
-            gradients = torch.autograd.grad(per_pixel, list(learnt.values()))
-        return dict(zip(learnt, gradients, strict=True))
+            gradients = torch.autograd.grad(per_pixel, list(learnt.values()), allow_unused=True)
+        found = dict(zip(learnt, gradients, strict=True))
+        if unused := [name for name, gradient in found.items() if gradient is None]:
+            warnings.warn(
+                f"The free energy of {type(self).__name__} does not depend on {', '.join(unused)}, "
+                "so nothing is learnt there. If that is meant, call `requires_grad_(False)` on it.",
+                stacklevel=1,
+            )
+        return found | {name: torch.zeros_like(learnt[name]) for name in unused}
 
     def step_scales(self) -> dict[str, float]:
         """Factors on the learning rate, for the parameters that need one."""

@@ -13,9 +13,12 @@ from texgen.data.example import Sources, load_examples
 from texgen.errors import TexgenError, checked_keys, flag
 from texgen.imaging.analysis import period
 from texgen.learning import distributed
+from texgen.learning.base import rules_for
+from texgen.learning.choosing import Select
 from texgen.learning.loop import Callback, TrainingLoop
 from texgen.learning.rules import make_learning
 from texgen.models import BlockModel, Capability, ChainModel, EnergyModel, Model, model_class
+from texgen.models.context import global_seed, is_outside
 from texgen.runs.callbacks import ProgressBar
 from texgen.runs.config import Config, check_layout
 from texgen.runtime import pick_device, reproducible, seeded
@@ -29,9 +32,13 @@ class TrainingRun:
     """One model and its textures. Making it checks every setting; `run` does the long work."""
 
     def __init__(
-        self, config: Config, source: Sources, model: Model | type[Model] | None = None
+        self,
+        config: Config,
+        source: Sources,
+        model: Model | type[Model] | None = None,
+        select: Select | None = None,
     ) -> None:
-        """`model` takes the place of the class that the config names."""
+        """`model` replaces the class that the config names, and `select` its choice of weights."""
         check_layout(config)
         self.config, self._given = config, isinstance(model, Model)
         self.progress = flag("progress", config["progress"]) and not distributed.rank()
@@ -48,11 +55,15 @@ class TrainingRun:
         prepared = [example.prepared(holes) for example in self.examples.values()]
         if self.inspection and Capability.LABELS not in model.capabilities:
             prepared = [_side_by_side(prepared)]
-        self.core = _model_for(model, prepared, config["model"], generator)
+        with global_seed(config["seed"], device, "weights", model):
+            self.core = _model_for(model, prepared, config["model"], generator)
+        prepared = [example.to(self.core.like().dtype) for example in prepared]
         sampler = make_sampler(self.core, config["sampler"])
         if distributed.rank():  # the same weights, but patches and chains of its own
             generator = seeded(config["seed"], device, f"training {distributed.rank()}")
-        learner = make_learning(self.core, sampler, prepared, config["trainer"], generator)
+        rule = rules_for(type(self.core)).get(str(config["trainer"].get("rule")))
+        with global_seed(config["seed"], device, "rule", model, rule):
+            learner = make_learning(self.core, sampler, prepared, config["trainer"], generator)
         if self.core.note and self.progress:
             print(self.core.note, file=sys.stderr)
         if isinstance(self.core, EnergyModel | BlockModel) and not self.inspection:
@@ -61,8 +72,12 @@ class TrainingRun:
         self.calibration: Calibration | None = None
         self.trainer = None
         if learner:
-            parts = {name: example.train for name, example in self.examples.items()}
-            self.trainer = TrainingLoop(learner, sampler, parts, self.protocol, config["seed"])
+            parts = {name: e.train.to(prepared[0].dtype) for name, e in self.examples.items()}
+            self.trainer = TrainingLoop(
+                learner, sampler, parts, self.protocol, config["seed"], select
+            )
+        elif select is not None:
+            raise TexgenError(f"model={self.core.name} learns no weights to choose. Drop select.")
 
     @property
     def step(self) -> int:
@@ -85,8 +100,9 @@ class TrainingRun:
         if self._given and model.core is not self.core:  # the caller holds this very instance
             self.core.load_state_dict(model.core.state_dict())
             model.core = self.core
+        model.eval()
         if self.inspection and self.config["dataset"]["holdout"] and self.core.textures == 1:
-            held_out = [example.test[None] for example in self.examples.values()]
+            held_out = [e.test[None].to(self.core.like()) for e in self.examples.values()]
             model.calibration = self.calibration = model.inspector().calibrated(held_out)
         return model
 
@@ -125,8 +141,9 @@ def _model_for(
                     f"The model has {key}={getattr(model, key)}, but the example has {found}. "
                     f"Make the model with {key}={found}."
                 )
-        model.to(examples[0].device, examples[0].dtype).measure(examples[0], generator)
-    if not type(model).__module__.startswith("texgen."):
+        example = examples[0].to(torch.promote_types(examples[0].dtype, model.like().dtype))
+        model.to(example.device, example.dtype).measure(example, generator)
+    if is_outside(model):
         _check_outside_model(model, settings)
     return model
 
@@ -147,8 +164,7 @@ def _check_outside_model(model: Model, given: Config) -> None:
     try:
         torch.save(model.settings, buffer)
         settings = torch.load(io.BytesIO(buffer.getvalue()), weights_only=True)
-        with torch.random.fork_rng([]):
-            type(model)(**settings).load_state_dict(model.state_dict())
+        type(model)(**settings).load_state_dict(model.state_dict())
     except (TypeError, RuntimeError, AttributeError, pickle.PickleError) as error:
         cause = " ".join(str(error).split())[:150]
         raise TexgenError(f"A checkpoint could not rebuild {name} ({cause}). {cure}") from error

@@ -8,6 +8,7 @@ from texgen.imaging.analysis import local_mean
 from texgen.imaging.holes import surroundings
 from texgen.imaging.patches import resize
 from texgen.models import Model
+from texgen.models.context import evaluating
 from texgen.runtime import reproducible
 from texgen.samplers import Sampler
 from texgen.tasks.chains import batches
@@ -46,7 +47,8 @@ def inpaint(
         gain = ((energy + _PRIOR_PIXELS * contrast**2) / ((~hole).sum() + _PRIOR_PIXELS)).sqrt()
 
         x, unknown = _rescaled(detail / gain, hole, zoom)
-        x = painter(model, sampler).fill(x, unknown, generator)
+        with evaluating(model):
+            x = painter(model, sampler).fill(x, unknown, generator)
         fill = resize(x, (hole.shape[0], hole.shape[1])) * gain + level
         window.copy_(torch.where(hole, fill, window))
     return out

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from texgen.imaging.patches import centre
 from texgen.models import ChainModel
+from texgen.models.context import evaluating
 from texgen.runtime import reproducible
 from texgen.samplers import Sampler, State
 from texgen.tasks.chains import show
@@ -26,7 +27,8 @@ def synthesize_layout(
     )
     assert isinstance(x, Tensor)
     mixed = model.given(padded)
-    state = sampler.run(
-        mixed, State(x), generator, max(1, sampler.schedule.steps // 8), sampler.temperature
-    )
-    return centre(show(mixed, sampler, state, generator), *labels.shape)
+    with evaluating(mixed):
+        state = sampler.run(
+            mixed, State(x), generator, max(1, sampler.schedule.steps // 8), sampler.temperature
+        )
+        return centre(show(mixed, sampler, state, generator), *labels.shape)

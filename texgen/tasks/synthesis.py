@@ -7,6 +7,7 @@ from torch import Tensor
 
 from texgen import compat
 from texgen.models import Model
+from texgen.models.context import evaluating
 from texgen.runtime import reproducible
 from texgen.samplers import Sampler
 from texgen.tasks.chains import batches
@@ -27,8 +28,9 @@ def synthesize(
 ) -> Tensor:
     """(count, C, *size), on the model's device."""
     out, paint = model.like().new_zeros(count, model.channels, *size), painter(model, sampler)
-    for part in batches(count, max(size[0], _LEAST_CANVAS) * max(size[1], _LEAST_CANVAS)):
-        out[part] = paint.new(out[part], generator, tileable)
+    with evaluating(model):
+        for part in batches(count, max(size[0], _LEAST_CANVAS) * max(size[1], _LEAST_CANVAS)):
+            out[part] = paint.new(out[part], generator, tileable)
     return out
 
 
