@@ -1,6 +1,5 @@
 """The Python interface. It starts no Hydra, changes no directory and sets no global seed."""
 
-import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ from texgen.data.example import Sources, masked
 from texgen.data.textures import lasting_name
 from texgen.io import checkpoint
 from texgen.models import Model, model_class
+from texgen.progress import say
 from texgen.runtime import pick_device
 from texgen.texture_model import Map, TextureModel
 
@@ -67,5 +67,5 @@ def fit(
     source = texture if mask is None else masked(texture, mask)
     run = TrainingRun(config, source, None if isinstance(model, str) else model, select)
     if note and run.progress:
-        print(note, file=sys.stderr)
+        say(note)
     return run.run()

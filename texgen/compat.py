@@ -20,7 +20,7 @@ MODULES = {
     "baselines.matching": "models.copying.matching",
     "baselines.quilting": "models.copying.quilting",
     "checkpoint": "io.checkpoint",
-    "cli": "cli.launching",
+    "cli": "cli.launching jobs.settings jobs.models",
     "config": "runs.config config_files",
     "data.analysis": "imaging.analysis",
     "data.holes": "imaging.holes",

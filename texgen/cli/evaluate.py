@@ -1,11 +1,12 @@
 """The `evaluate` command."""
 
 import texgen
-from texgen.cli.launching import given, launch
+from texgen.cli.launching import launch
 from texgen.cli.plots import check_plot, plot_mixing
 from texgen.cli.sweeps import output
 from texgen.errors import flag
 from texgen.io.files import check_writable
+from texgen.jobs.settings import given
 from texgen.runs.config import Config
 from texgen.runs.scores import describe, write_scores
 

@@ -13,16 +13,16 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
-import texgen
 from texgen import progress
 from texgen.cli import sweeps
 from texgen.cli.help import describe
 from texgen.cli.paths import quote_path
 from texgen.cli.presets import reading_any_yaml
-from texgen.config_files import CONFIG_DIR, Config, read
+from texgen.config_files import CONFIG_DIR, Config
 from texgen.errors import TexgenError
-from texgen.io.files import user_path
+from texgen.jobs.settings import given as given
 from texgen.limits import check_limits
+from texgen.progress import say as say
 from texgen.runs.config import config_errors, for_hydra, plain
 
 
@@ -82,36 +82,3 @@ def _collecting_seldom() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
-
-
-def say(note: str) -> None:
-    """Tell the user of a choice that texgen made."""
-    print(note, file=sys.stderr, flush=True)
-
-
-def with_defaults(config: Config, command: str) -> Config:
-    """A caller's own config need not have the keys that a later release added."""
-    return read(command) | config
-
-
-def given(group: Config) -> Config:
-    """The settings of a group that are not null. The rest come from the checkpoint."""
-    return {key: value for key, value in group.items() if value is not None}
-
-
-def task_options(config: Config, model: "texgen.TextureModel") -> Config:
-    """The keywords that `sample` and `inpaint` both pass to the model."""
-    from texgen.io.reading import read_labels
-
-    labels = config["labels"] and read_labels(user_path(config["labels"]), len(model.textures))
-    sampler = given(config["sampler"])
-    for key, value in given(config.get("model", {})).items():
-        if key in model.core.sampling_settings:
-            sampler[key] = value
-        elif config["checkpoint"] is not None:
-            free = ", ".join(f"model.{name}" for name in model.core.sampling_settings)
-            cure = f"Only these can change now: {free}." if free else "Remove it, or train again."
-            raise TexgenError(
-                f"model.{key} is not a setting of a trained {model.core.name}. {cure}"
-            )
-    return {"sampler": sampler, "texture": config["texture"], "labels": labels}

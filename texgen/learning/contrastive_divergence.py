@@ -1,6 +1,5 @@
 """Contrastive divergence: plain (CD-k), persistent (PCD) and with fast weights (FPCD)."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,6 +14,7 @@ from texgen.learning.descent import EnergyDescent
 from texgen.learning.recipe import RULES, Recipe
 from texgen.models import EnergyModel
 from texgen.models.context import evaluating
+from texgen.progress import warn
 from texgen.runtime import noise_like
 from texgen.samplers import Gibbs, Sampler, Schedule, State
 from texgen.tasks.growth import from_noise
@@ -50,7 +50,7 @@ class ContrastiveDivergence(EnergyDescent):
         }
         side = self.patch_size + 2 * self.margin
         if recipe.restart_at_data and (problem := self._hinders_restarts_at_data(side)):
-            warnings.warn(f"trainer.restart_at_data {problem}.", stacklevel=2)
+            warn(f"trainer.restart_at_data {problem}.")
         blank = examples[0].new_zeros(self.batch_size, model.channels, side, side)
         self.chains = [
             State(recipe.chain_noise * noise_like(blank, generator)) for _ in range(model.textures)

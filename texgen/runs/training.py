@@ -2,8 +2,6 @@
 
 import io
 import pickle
-import sys
-import warnings
 from contextlib import closing
 
 import torch
@@ -19,6 +17,7 @@ from texgen.learning.loop import Callback, TrainingLoop
 from texgen.learning.rules import make_learning
 from texgen.models import BlockModel, Capability, ChainModel, EnergyModel, Model, model_class
 from texgen.models.context import global_seed, is_outside
+from texgen.progress import say, warn
 from texgen.runs.callbacks import ProgressBar
 from texgen.runs.config import Config, check_layout
 from texgen.runtime import pick_device, reproducible, seeded
@@ -65,7 +64,7 @@ class TrainingRun:
         with global_seed(config["seed"], device, "rule", model, rule):
             learner = make_learning(self.core, sampler, prepared, config["trainer"], generator)
         if self.core.note and self.progress:
-            print(self.core.note, file=sys.stderr)
+            say(self.core.note)
         if isinstance(self.core, EnergyModel | BlockModel) and not self.inspection:
             for name, example in zip(self.examples, prepared, strict=True):
                 _warn_if_too_coarse(name, period(example), self.core.reach)
@@ -172,8 +171,7 @@ def _check_outside_model(model: Model, given: Config) -> None:
 
 def _warn_if_too_coarse(name: str, repeat: float | None, reach: int) -> None:
     if repeat is not None and repeat > reach + 3:
-        warnings.warn(
+        warn(
             f"The pattern of {name} repeats every {repeat:.0f} pixels, but the filters span "
-            f"{reach}. Samples may lose its layout. Lower dataset.size, or use model=pyramid.",
-            stacklevel=3,
+            f"{reach}. Samples may lose its layout. Lower dataset.size, or use model=pyramid."
         )
