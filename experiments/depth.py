@@ -26,25 +26,28 @@ NETWORKS: dict[str, dict[str, Any]] = {
     "FPCD-FPCD-PCD": _DEEP | _FPCD | {"model.layers": 3},
 }
 _SHARED = {"dataset.size": None, "metrics": "quick", "trainer.validations": 0}
+RUNS = {
+    f"{texture}/{network}": Run(f"depth/{network}", texture, 0, overrides | _SHARED)
+    for texture in TEXTURES
+    for network, overrides in NETWORKS.items()
+}
 
 
-def _run(network: str, texture: str) -> Run:
-    return Run(f"depth/{network}", texture, 0, NETWORKS[network] | _SHARED)
-
-
-def _measure(network: str, texture: str) -> Record:
-    model, example = _run(network, texture).model(), load_example(texture, size=None)
+def _measure(run: Run) -> Record:
+    model, example = run.model(), load_example(run.texture, size=None)
     samples = example.scaling.standardise(model.synthesize(160, count=8).cpu())
     result = {"swd": metrics.swd_by_scale(samples, example.test[None], seeded(0), 3).tolist()}
-    if texture == "D103":
+    if run.texture == "D103":
         result["mixing"] = model.mixing(LAGS, sampler={"temperature": 1}).tolist()
     return result
 
 
 def main() -> None:
-    cases = {f"{t}/{n}": partial(_measure, n, t) for t in TEXTURES for n in NETWORKS}
-    if harness.measure("depth", cases, harness.forced(__doc__)):
-        rows = {t: [_run(n, t).model().synthesize(200)[0] for n in NETWORKS] for t in TEXTURES}
+    cases = {key: partial(_measure, run) for key, run in RUNS.items()}
+    if harness.measure("depth", cases, harness.forced(__doc__), RUNS):
+        rows = {
+            t: [RUNS[f"{t}/{n}"].model().synthesize(200)[0] for n in NETWORKS] for t in TEXTURES
+        }
         write_sheet(harness.FIGURES / "depth.jpg", list(NETWORKS), rows, 200)
         results = harness.stored("depth")
         curves = {network: results[f"D103/{network}"]["mixing"] for network in NETWORKS}

@@ -11,7 +11,7 @@ from torch import Tensor
 
 import texgen
 from experiments import harness
-from experiments.harness import Record
+from experiments.harness import Record, Run
 from experiments.rows import EIGHT
 from experiments.sheets import write_sheet
 from texgen import metrics
@@ -68,6 +68,19 @@ FILTERS: dict[str, dict[str, Any]] = {
 SHORT = {"trainer.steps": 70, "trainer.patch_size": 80, "trainer.final_runs": 1}
 _PAIRS_2014 = {"model.clahe": True, "trainer.neighbours": True}
 _SIDE = 160
+_WHOLE = {"model": "mgrf_filters", "dataset": "whole", "dataset.size": None}
+_STUDIES = {  # the textures, the variants, and what all of those share
+    "families": (sum(CLASSES.values(), ()), FAMILIES, _WHOLE | SHORT | _PAIRS_2014),
+    "filters": (EIGHT, FILTERS, _WHOLE | SHORT),
+}
+RUNS = {
+    study: {
+        f"{texture}/{variant}": Run(f"field_{study}", texture, 0, shared | changes)
+        for texture in textures
+        for variant, changes in variants.items()
+    }
+    for study, (textures, variants, shared) in _STUDIES.items()
+}
 
 
 def unused_features(model: MGRF) -> list[Feature]:
@@ -89,11 +102,10 @@ def _example(study: str, texture: str) -> tuple[Tensor, Tensor]:
 
 
 def _measure(study: str, texture: str, variant: str) -> Record:
-    changes = FAMILIES[variant] | _PAIRS_2014 if study == "families" else FILTERS[variant]
-    overrides = {"dataset": "whole", "dataset.size": None, **SHORT, **changes}
+    overrides = dict(RUNS[study][f"{texture}/{variant}"].overrides)
     train, test = _example(study, texture)
     start = time.perf_counter()
-    model = texgen.fit(train, "mgrf_filters", overrides=overrides, progress=False)
+    model = texgen.fit(train, overrides.pop("model"), overrides=overrides, progress=False)
     seconds, core = time.perf_counter() - start, model.core
     assert isinstance(core, MGRF)
     picture = model.synthesize(_SIDE)
@@ -112,14 +124,13 @@ def _measure(study: str, texture: str, variant: str) -> Record:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=("families", "filters"))
+    parser.add_argument("study", choices=_STUDIES)
     parser.add_argument("--force", action="store_true", help="measure again what is stored")
     arguments = parser.parse_args()
     study = arguments.study
-    textures = sum(CLASSES.values(), ()) if study == "families" else EIGHT
-    variants = list(FAMILIES if study == "families" else FILTERS)
+    textures, variants, _ = _STUDIES[study]
     cases = {f"{t}/{v}": partial(_measure, study, t, v) for t in textures for v in variants}
-    if harness.measure(f"field_{study}", cases, arguments.force):
+    if harness.measure(f"field_{study}", cases, arguments.force, RUNS[study]):
         rows = {}
         for texture in textures:
             files = (harness.OUTPUTS / study / f"{texture} {variant}.png" for variant in variants)

@@ -1,5 +1,7 @@
 """Gao and Roth's Figure 3a: the TSS of samples and of conditional means against gamma, on D21."""
 
+from functools import partial
+
 import matplotlib.pyplot as plt
 
 from experiments import harness
@@ -20,8 +22,11 @@ def _run(gamma: float) -> Run:
     return Run(f"gamma_{gamma}", "D21", 0, overrides)
 
 
+RUNS = {str(gamma): _run(gamma) for gamma in GAMMAS}
+
+
 def _measure(gamma: float) -> dict[str, float]:
-    model = _run(gamma).model()
+    model = RUNS[str(gamma)].model()
     test, generator = load_example("D21", model.device).test, seeded(0, model.device)
     means = tasks.synthesize(model.core, model.sampler(), (76, 76), 100, generator)
     samples = means + gamma**0.5 * noise_like(means, generator)
@@ -32,10 +37,8 @@ def _measure(gamma: float) -> dict[str, float]:
 
 
 def main() -> None:
-    force = harness.forced(__doc__)
-    for gamma in GAMMAS:
-        if force or str(gamma) not in harness.stored("gamma_sweep"):
-            harness.store("gamma_sweep", {str(gamma): _measure(gamma)})
+    cases = {str(gamma): partial(_measure, gamma) for gamma in GAMMAS}
+    harness.measure("gamma_sweep", cases, harness.forced(__doc__), RUNS)
     results = harness.stored("gamma_sweep")
     figure, axes = plt.subplots(figsize=(4.5, 3), layout="constrained")
     for name, style in (("conditional means", "k--o"), ("samples", "r-o")):

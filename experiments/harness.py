@@ -1,6 +1,11 @@
-"""Training runs whose scores are stored, so that none is done twice."""
+"""Training runs whose scores are stored, so that none is done twice.
+
+A stored result names its resolved config, which is kept in results/configs.json. It stands only as
+long as its run would resolve to the same recipe.
+"""
 
 import argparse
+import hashlib
 import json
 import os
 import platform
@@ -17,7 +22,9 @@ from typing import Any
 import torch
 
 import texgen
+from experiments import configs
 from texgen.cli.launching import quote_path
+from texgen.config_files import Config
 from texgen.io import checkpoint
 from texgen.io.files import atomic_write, write_text
 from texgen.io.picture import Picture
@@ -52,15 +59,27 @@ class Run:
     def folder(self) -> Path:
         return OUTPUTS / self.group / self.key
 
+    def config(self) -> Config:
+        return configs.resolve(self.overrides, self.variants)
+
+    def changes_since(self, record: Record) -> list[str]:
+        """How this run's recipe differs from the one that gave a stored result."""
+        then = stored("configs").get(record.get("config", ""))
+        return configs.changes(then, self.config()) if then else ["its config is not stored"]
+
     def record(self) -> Record | None:
-        """The stored result, unless it came from other overrides."""
+        """The stored result, unless it came from another recipe."""
         record = stored(self.group).get(self.key)
-        return record if record and record["overrides"] == as_overrides(self.overrides) else None
+        return record if record and not self.changes_since(record) else None
 
     def model(self) -> texgen.TextureModel:
         """The trained model. Checkpoints are not kept in git, so this may train it again."""
-        if not (self.folder / "scores.json").is_file():
-            self.train()
+        if (self.folder / "scores.json").is_file():
+            model = texgen.load(self.folder, "auto")
+            then, now = configs.recipe_of(model.config), configs.resolve(self.overrides, {})
+            if not configs.changes(then, now):
+                return model
+        self.train()
         return texgen.load(self.folder, "auto")
 
     def train(self) -> Record:
@@ -75,7 +94,6 @@ class Run:
             result = model.evaluate(sampler=sampler, metrics={"samples": 1})
             variants[name] = {score: result[score] for score in ("mssim", "ncc")}
         return {
-            "overrides": as_overrides(self.overrides),
             "scores": scores,
             "variants": variants,
             "reach": model.core.reach,
@@ -100,16 +118,27 @@ def stored(name: str) -> dict[str, Any]:
     return json.loads(path.read_text()) if path.is_file() else {}
 
 
-def store(name: str, entries: Mapping[str, Any]) -> None:
-    """Add `entries` to a results file, one to a line."""
+def store(name: str, entries: Mapping[str, Any], config: Config | None = None) -> None:
+    """Add `entries` to a results file, with the `config` that they came from."""
     rounded = json.loads(json.dumps(entries), parse_float=lambda text: round(float(text), 5))
-    merged = sorted((stored(name) | rounded).items())
-    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in merged)
+    if config is None:
+        _write(name, stored(name) | rounded)
+        return
+    digest = hashlib.sha256(json.dumps(config, sort_keys=True).encode()).hexdigest()[:12]
+    _write(name, stored(name) | {key: {"config": digest} | r for key, r in rounded.items()})
+    results = "".join(file.read_text() for file in RESULTS.glob("*.json") if file.stem != "configs")
+    known = stored("configs") | {digest: config}
+    _write("configs", {key: value for key, value in known.items() if key in results})
+
+
+def _write(name: str, entries: Mapping[str, Any]) -> None:
+    """One entry to a line, so that a change shows in a diff."""
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(entries[key])}" for key in sorted(entries))
     write_text(RESULTS / f"{name}.json", f"{{\n{lines}\n}}\n")
 
 
 def complete(runs: Iterable[Run], arguments: argparse.Namespace) -> None:
-    """Do the runs that have no stored result, and store each as it ends."""
+    """Do the runs that have no current result, and store each as it ends."""
     todo = [run for run in runs if arguments.force or run.record() is None]
     print(f"{len(todo)} run(s) to do", flush=True)
     threads = max(1, min(torch.get_num_threads(), (os.cpu_count() or 1) // arguments.jobs))
@@ -117,22 +146,33 @@ def complete(runs: Iterable[Run], arguments: argparse.Namespace) -> None:
         arguments.jobs, get_context("spawn"), torch.set_num_threads, (threads,)
     )
     try:
-        futures = {pool.submit(run.train): run for run in todo}
+        futures = {pool.submit(run.train): (run, run.config()) for run in todo}
         for future in as_completed(futures):
-            run, record = futures[future], future.result()
-            store(run.group, {run.key: record})
+            (run, config), record = futures[future], future.result()
+            store(run.group, {run.key: record}, config)
             means = "  ".join(f"{name} {s['mean']:.3f}" for name, s in record["scores"].items())
             print(f"{run.group} {run.key}  {means}  {record['seconds']:.0f} s", flush=True)
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def measure(name: str, cases: Mapping[str, Callable[[], Record]], force: bool = False) -> bool:
-    """Compute the cases that have no stored result, and say whether there were any."""
-    todo = [key for key in cases if force or key not in stored(name)]
+def measure(
+    name: str,
+    cases: Mapping[str, Callable[[], Record]],
+    force: bool = False,
+    runs: Mapping[str, Run] | None = None,
+) -> bool:
+    """Compute the cases that have no current result, and say whether there were any.
+
+    `runs` gives the run behind a case, whose result then lasts as long as that run's recipe.
+    """
+    runs, records = runs or {}, stored(name)
+    stale = {key for key in runs.keys() & records.keys() if runs[key].changes_since(records[key])}
+    todo = [key for key in cases if force or key in stale or key not in records]
     print(f"{len(todo)} case(s) to do", flush=True)
     for key in todo:
-        store(name, {key: cases[key]() | {"on": machine()}})
+        config = runs[key].config() if key in runs else None
+        store(name, {key: cases[key]() | {"on": machine()}}, config)
         print(name, key, str(stored(name)[key])[:150], flush=True)
     return bool(todo)
 
@@ -149,14 +189,6 @@ def forced(description: str | None) -> bool:
     arguments = argparse.ArgumentParser(description=description)
     arguments.add_argument("--force", action="store_true", help="measure again what is stored")
     return arguments.parse_args().force
-
-
-def is_due(name: str, description: str | None) -> bool:
-    """For a script with one stored result: whether to compute it."""
-    due = forced(description) or not stored(name)
-    if not due:
-        print(f"{RESULTS / name}.json is there already. Add --force to redo it.")
-    return due
 
 
 def save_figure(name: str, figure: Any) -> None:

@@ -12,8 +12,11 @@ def _run(model: str, texture: str) -> Run:
     return Run(f"irregular_{model}", texture, 0, {"model": model, "metrics": "field"})
 
 
+RUNS = {f"irregular_{model}": [_run(model, texture) for texture in TEXTURES] for model in MODELS}
+
+
 def main() -> None:
-    runs = [_run(model, texture) for model in MODELS for texture in TEXTURES]
+    runs = [run for row in RUNS.values() for run in row]
     harness.complete(runs, harness.parser(__doc__).parse_args())
     rows = {t: [_run(model, t).model().synthesize(160)[0] for model in MODELS] for t in TEXTURES}
     write_sheet(harness.FIGURES / "irregular.jpg", MODELS, rows, 240)

@@ -1,10 +1,17 @@
 """How many iterations inpainting needs, by Gibbs sampling and by Algorithm 1."""
 
+from functools import partial
+
 from experiments import harness
 from experiments.harness import Run
 from experiments.rows import BENCHMARK, default, gao_roth
 
 COUNTS = (10, 20, 30, 50, 100)
+RUNS = {
+    f"{run.group}/{sampler}/{run.texture}": run
+    for run in [recipe(texture) for recipe in (default, gao_roth) for texture in BENCHMARK]
+    for sampler in ("gibbs", "deterministic")
+}
 
 
 def _mssim(run: Run, sampler: str) -> dict[str, float]:
@@ -19,13 +26,8 @@ def _mssim(run: Run, sampler: str) -> dict[str, float]:
 
 
 def main() -> None:
-    force = harness.forced(__doc__)
-    for run in [recipe(texture) for recipe in (default, gao_roth) for texture in BENCHMARK]:
-        for sampler in ("gibbs", "deterministic"):
-            key = f"{run.group}/{sampler}/{run.texture}"
-            if force or key not in harness.stored("iterations"):
-                harness.store("iterations", {key: _mssim(run, sampler)})
-            print(key, harness.stored("iterations")[key])
+    cases = {key: partial(_mssim, run, key.split("/")[1]) for key, run in RUNS.items()}
+    harness.measure("iterations", cases, harness.forced(__doc__), RUNS)
 
 
 if __name__ == "__main__":

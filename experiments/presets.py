@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from experiments import harness
-from experiments.harness import Record
+from experiments.harness import Record, Run
 from texgen.learning.loop import Callback, TrainingLoop
 from texgen.runs.config import as_overrides, compose
 from texgen.runs.training import TrainingRun
@@ -24,6 +24,10 @@ PRESETS = {
     "kivinen_williams_tm": Trial("tm", 50, {"samples": 16, "fills": 1}),
     "luo_tssrbm": Trial("tssrbm", 55, {"samples": 32, "fills": 1}),
 }
+RUNS = {
+    preset: Run(preset, TEXTURE, 0, {"experiment": preset, "trainer.validations": 0})
+    for preset in PRESETS
+}
 
 
 class _Deadline(Callback):
@@ -40,7 +44,7 @@ class _Deadline(Callback):
 
 def _measure(preset: str) -> Record:
     trial, start = PRESETS[preset], time.perf_counter()
-    choices = {"experiment": preset, "trainer.validations": 0, "progress": False}
+    choices = {**RUNS[preset].overrides, "progress": False}
     config = compose([f"texture={TEXTURE}", *as_overrides(choices)])
     run = TrainingRun(config, TEXTURE)
     with suppress(TimeoutError):
@@ -59,7 +63,7 @@ def _measure(preset: str) -> Record:
 
 def main() -> None:
     cases = {preset: partial(_measure, preset) for preset in PRESETS}
-    harness.measure("presets", cases, harness.forced(__doc__))
+    harness.measure("presets", cases, harness.forced(__doc__), RUNS)
 
 
 if __name__ == "__main__":

@@ -7,9 +7,10 @@ import time
 from functools import partial
 
 from experiments import harness
-from experiments.harness import Record
+from experiments.harness import Record, Run
 
 _TORCHRUN = ["-m", "torch.distributed.run", "--master-addr=127.0.0.1", "--nproc-per-node=2"]
+RUNS = {str(count): Run("processes", "D21") for count in (1, 2)}
 
 
 def _measure(processes: int) -> Record:
@@ -22,8 +23,8 @@ def _measure(processes: int) -> Record:
 
 
 def main() -> None:
-    cases = {str(count): partial(_measure, count) for count in (1, 2)}
-    harness.measure("processes", cases, harness.forced(__doc__))
+    cases = {count: partial(_measure, int(count)) for count in RUNS}
+    harness.measure("processes", cases, harness.forced(__doc__), RUNS)
 
 
 if __name__ == "__main__":

@@ -7,11 +7,15 @@ from experiments.rows import BENCHMARK
 from experiments.scores import LABELS, by_seed, records
 
 _MARGIN, _PRESET_MARGIN = 0.02, 0.03
+CROPS = {"denoised": "Denoised crops, no model", "real": "Real crops"}
 
 
 def our_cells(row: str, metric: str) -> list[str]:
-    cells = [[cell(by_seed(row, metric, t, key)) for key in ("mean", "std")] for t in BENCHMARK]
-    return [mean if metric == "swd" else f"{mean} ± {deviation}" for mean, deviation in cells]
+    def text(texture: str) -> str:
+        means, deviations = (by_seed(row, metric, texture, key) for key in ("mean", "std"))
+        return f"{cell(means)} ± {cell(deviations)}" if means and metric != "swd" else cell(means)
+
+    return [text(texture) for texture in BENCHMARK]
 
 
 def published_rows(row: str, metric: str) -> list[list[str]]:
@@ -29,12 +33,13 @@ def scores(metric: str) -> str:
             rows.append([f"**{label}**", *our_cells(row, metric)])
         rows += published_rows(row, metric)
     if metric in ("tss", "swd"):
-        rows.append(["Real patches", *(real(texture, metric) for texture in BENCHMARK)])
+        for name, label in CROPS.items():
+            rows.append([label, *(crops(name, metric, texture) for texture in BENCHMARK)])
     return table(["", *BENCHMARK], rows)
 
 
-def real(texture: str, metric: str) -> str:
-    return cell([stored("real")[texture][metric]["mean"]])
+def crops(name: str, metric: str, texture: str) -> str:
+    return cell([stored(name)[texture][metric]["mean"]])
 
 
 def _shortfalls(row: str, margin: float) -> list[str]:
@@ -44,9 +49,9 @@ def _shortfalls(row: str, margin: float) -> list[str]:
         for line in rows.get(row.replace("gao_roth", "cgrbm"), []):
             for texture, published in zip(BENCHMARK, line.means, strict=True):
                 ours = by_seed(row, metric, texture)
-                if under := [score for score in ours if round(published - score, 3) > margin]:
+                if under := [score for score in ours if published - score > margin]:
                     seeds = f" in {len(under)} of {len(ours)} seeds" * (len(ours) > 1)
-                    figures = f"{listed(under)} against {published:.3f}"
+                    figures = f"{listed(under, 4)} against {published:.4f}"
                     found.append(f"{metric.upper()} on {texture}{seeds} ({figures})")
     return found
 

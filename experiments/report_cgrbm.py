@@ -1,8 +1,9 @@
 """The parts of page/cgrbm.md."""
 
 from experiments.harness import stored
+from experiments.iterations import COUNTS
 from experiments.markdown import cell, table
-from experiments.report_benchmark import real
+from experiments.report_benchmark import crops
 from experiments.rows import BENCHMARK, REGULAR
 from experiments.scores import LABELS, by_seed, records
 
@@ -12,7 +13,7 @@ def regular() -> str:
     for t in REGULAR:
         tss, swd, mssim = (cell(by_seed("regular", m, t)) for m in ("tss", "swd", "mssim"))
         sizes = [cell([r[key] for r in records("regular", t)], 0) for key in ("reach", "seconds")]
-        rows.append([t, tss, real(t, "tss"), swd, real(t, "swd"), mssim, *sizes])
+        rows.append([t, tss, crops("real", "tss", t), swd, crops("real", "swd", t), mssim, *sizes])
     header = ["", "TSS", "TSS, real", "SWD", "SWD, real", "MSSIM", "Filter size", "Seconds"]
     return table(header, rows)
 
@@ -32,7 +33,7 @@ def large_samples() -> str:
 
 def iterations() -> str:
     results = stored("iterations")
-    counts = list(next(iter(results.values()), {}))
+    counts = list(map(str, COUNTS))
     rows = [
         [
             f"{LABELS[group]}, {name}",
@@ -46,4 +47,5 @@ def iterations() -> str:
 
 def parts() -> dict[str, str]:
     found = {part.__name__: part() for part in (regular, large_samples, iterations)}
-    return found | {name: cell([value]) for name, value in stored("hidden_covariance").items()}
+    covariance = stored("hidden_covariance")["D21"]
+    return found | {name: cell([covariance[name]]) for name in ("diagonal", "off_diagonal")}

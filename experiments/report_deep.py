@@ -22,7 +22,7 @@ def depth() -> str:
 
 
 def unlabelled() -> str:
-    labels = {"tssdbn": "TssDBN, 3 layers", "tssrbm": "TssRBM, 128 filters", "real": "Real patches"}
+    labels = {"tssdbn": "TssDBN, 3 layers", "tssrbm": "TssRBM, 128 filters", "real": "Real crops"}
     rows = []
     for name, label in labels.items():
         record = stored("unlabelled")[name]

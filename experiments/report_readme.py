@@ -6,25 +6,37 @@ from experiments import harness, report_defects
 from experiments.harness import stored
 from experiments.markdown import cell, table
 from experiments.published import PUBLISHED
+from experiments.report_benchmark import CROPS, crops
 from experiments.report_photos import PHOTOS
 from experiments.rows import BENCHMARK
 from experiments.scores import by_seed
 
 PATH = harness.DOCS.parent / "README.md"
 _START = "<!-- Written by `python -m experiments.report`, down to the next heading. -->\n"
-_METRICS = ("tss", "mssim")
+
+
+def _ours(row: str, label: str) -> list[str]:
+    seeds = len(by_seed(row, "tss", BENCHMARK[0]))
+    scores = (cell(by_seed(row, metric, name)) for metric in ("tss", "swd") for name in BENCHMARK)
+    mssim = cell([fmean(by_seed(row, "mssim", name)) for name in BENCHMARK])
+    return [f"{label}, {seeds} seed{'s' * (seeds > 1)}", *scores, mssim]
 
 
 def _benchmark() -> str:
-    rows = []
-    for row, label in (("cgrbm", "cGRBM"), ("tssdbn", "TssDBN")):
-        seeds = len(by_seed(row, "tss", BENCHMARK[0]))
-        ours = (cell(by_seed(row, metric, name)) for metric in _METRICS for name in BENCHMARK)
-        theirs = (f"*{x:.3f}*" for metric in _METRICS for x in PUBLISHED[metric][row][0].means)
-        rows += [[f"{label}, {seeds} seed{'s' * (seeds > 1)}", *ours], ["*published*", *theirs]]
-    names = [*BENCHMARK[1:]]
-    header = ["Brodatz texture", f"TSS: {BENCHMARK[0]}", *names, f"MSSIM: {BENCHMARK[0]}", *names]
-    return table(header, rows)
+    tss, mssim = (PUBLISHED[metric]["cgrbm"][0].means for metric in ("tss", "mssim"))
+    published = [*(f"*{x:.3f}*" for x in tss), *[""] * len(BENCHMARK), f"*{fmean(mssim):.3f}*"]
+    rows = [
+        ["*Gao and Roth, as published*", *published],
+        _ours("gao_roth", "Their recipe"),
+        _ours("cgrbm", "Our default recipe"),
+        *(
+            [label, *(crops(name, metric, t) for metric in ("tss", "swd") for t in BENCHMARK), ""]
+            for name, label in CROPS.items()
+        ),
+    ]
+    first, *others = BENCHMARK
+    header = ["cGRBM on Brodatz textures", f"TSS: {first}", *others, f"SWD: {first}", *others]
+    return table([*header, "Mean MSSIM"], rows)
 
 
 def _photos(method: str, key: str) -> float:
@@ -42,15 +54,19 @@ def _figures() -> str:
     return f"""
 {_benchmark()}
 
-TSS scores synthesis and MSSIM scores inpainting, and higher is better.
+Higher is better for TSS (samples) and MSSIM (fills), and lower for SWD (samples). TSS rewards
+smoothness. Our default learns from a denoised example and samples a little cold, and crops of that
+example score almost as high with no model. Its recipe was chosen with D77's test score known. Where
+the paper's recipe is silent we chose the settings, with all four test scores known.
 
 - **Speed.** On two CPU cores, the cGRBM learns and scores D21 in {seconds:.0f} seconds.
   At the paper's sizes, its update is {update["plain"] / update["tuned"]:.1f} times as fast as
   plain PyTorch.
-- **Photos.** On eight colour photos, the perceptual distance of our fills is {fills[0]:.3f},
-  against {fills[1]:.3f} for G'MIC and {fills[2]:.3f} for Resynthesizer. Lower is better.
-  Our samples are at {samples[0]:.3f}, with {copied[0]:.0%} of their area copied whole.
-  G'MIC's are at {samples[1]:.3f}, with {copied[1]:.0%} copied.
+- **Photos.** These figures are of `patches`, which learns nothing, on the eight photos that it was
+  tuned on. The perceptual distance of its fills is {fills[0]:.3f}, against {fills[1]:.3f} for
+  G'MIC and {fills[2]:.3f} for Resynthesizer, and lower is better. Its samples are at
+  {samples[0]:.3f}, with {copied[0]:.0%} of their area copied whole. G'MIC's are at
+  {samples[1]:.3f}, with {copied[1]:.0%} copied.
 - **Defects.** On three real fabrics, the cGRBM's pixel AUROC is {ours:.3f}, against
   {baseline:.3f} for a Gaussian model of patches. Their defects are mostly plain spots, on
   which our scoring reaches {bare:.3f} even with no model.

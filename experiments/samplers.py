@@ -7,14 +7,17 @@ import time
 from functools import partial
 from typing import Any
 
-from experiments import harness
+from experiments import harness, rows
 from experiments.harness import Record
-from experiments.rows import RUNS
 from texgen import TextureModel
 from texgen.data.example import load_example
 from texgen.tasks.evaluation import Benchmark, evaluate
 
 _PROTOCOL = Benchmark(samples=12, frames=8, fills=1)
+RUNS = {
+    name: next(run for run in rows.RUNS[name] if run.texture == "D21")
+    for name in ("tmpot", "tpot", "foe")
+}
 
 
 def _trial(model: TextureModel, settings: dict[str, Any]) -> dict[str, float]:
@@ -26,7 +29,7 @@ def _trial(model: TextureModel, settings: dict[str, Any]) -> dict[str, float]:
 
 
 def _compare(name: str) -> Record:
-    model = next(run for run in RUNS[name] if run.texture == "D21").model()
+    model = RUNS[name].model()
     # Growth costs a sweep for each pixel, whatever the sweep costs, so both do without.
     probe = {"name": "hmc", "grow": False, "burn_in": 4, "steps": 4}
     _trial(model, probe | {"burn_in": 1, "steps": 1})
@@ -38,8 +41,8 @@ def _compare(name: str) -> Record:
 
 
 def main() -> None:
-    cases = {name: partial(_compare, name) for name in ("tmpot", "tpot", "foe")}
-    harness.measure("samplers", cases, harness.forced(__doc__))
+    cases = {name: partial(_compare, name) for name in RUNS}
+    harness.measure("samplers", cases, harness.forced(__doc__), RUNS)
 
 
 if __name__ == "__main__":

@@ -20,8 +20,9 @@ def main() -> None:
         axes.plot(list(map(fmean, swd)), list(map(fmean, tss)), color="lightgrey")
         for label, x, y in zip(_SETTINGS.values(), swd, tss, strict=True):
             axes.plot(x, y, "o", label=label)
-        real = harness.stored("real")[texture]
-        axes.plot(real["swd"]["mean"], real["tss"]["mean"], "k*", label="real patches")
+        for name, style in (("real", "k*"), ("denoised", "kx")):
+            crops = harness.stored(name)[texture]
+            axes.plot(crops["swd"]["mean"], crops["tss"]["mean"], style, label=f"{name} crops")
         axes.axhline(goal, color="black", linestyle=":", label="Gao and Roth")
         axes.set(title=texture, xlabel="SWD")
     grid[0].set_ylabel("TSS")

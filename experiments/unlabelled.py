@@ -33,6 +33,10 @@ MODELS: dict[str, dict[str, Any]] = {
     },
 }
 _FEW = {"metrics.samples": 1, "metrics.frames": 1, "metrics.fills": 1}
+RUNS = {
+    name: Run(f"unlabelled/{name}", f"[{','.join(EIGHT)}]", 0, overrides | _FEW)
+    for name, overrides in MODELS.items()
+}
 
 
 def _spectra(images: Tensor, stride: int) -> Tensor:
@@ -64,7 +68,7 @@ def _measure_real() -> Record:
 
 
 def _measure(name: str) -> Record:
-    model = Run(f"unlabelled/{name}", f"[{','.join(EIGHT)}]", 0, MODELS[name] | _FEW).model()
+    model = RUNS[name].model()
     generator = seeded(0, model.device)
     samples = tasks.synthesize(model.core, model.sampler(), (_SIDE,) * 2, _SAMPLES, generator).cpu()
     votes = _votes(samples)
@@ -79,7 +83,7 @@ def main() -> None:
         "real": _measure_real,
         **{name: partial(_measure, name) for name in MODELS},
     }
-    harness.measure("unlabelled", cases, harness.forced(__doc__))
+    harness.measure("unlabelled", cases, harness.forced(__doc__), RUNS)
 
 
 if __name__ == "__main__":
