@@ -2,11 +2,12 @@
 
 import importlib
 import re
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import BinaryIO
 
 from PIL import Image, UnidentifiedImageError
 
@@ -25,7 +26,7 @@ _SIGNATURES = {
     "AVIF": rb"....ftyp(....){0,8}avi[fs]",
     "HEIC": rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)",
     "EXR": rb"v/1\x01",
-    "HDR": rb"#\?(RADIANCE|RGBE)",
+    "HDR": rb"#\?[A-Za-z]",
     "PFM": rb"P[Ff]\s",
     "NETPBM": rb"P[2356]\s",
     "PNG": rb"\x89PNG\r\n\x1a\n",
@@ -42,27 +43,33 @@ _UNREAD = {
     "a GIMP file": rb"gimp xcf",
     "a PDF or PostScript file": rb"%PDF|%!PS|\xc5\xd0\xd3\xc6",
     "an SVG drawing": rb"(\xef\xbb\xbf)?\s*(<[?!][^>]*>\s*)*<svg",
+    "a PNG in Apple's own variant (CgBI)": rb"\x89PNG.{8}CgBI",
     "a KTX texture": rb"\xabKTX",
     _RAW: rb"II\*\0....CR|....ftypcrx |FUJIFILMCCD|IIR[OS]|IIU\0",
 }
+# How decoders say that a file is of a variant that they lack.
+_LACKING = re.compile("unsupported|not supported|unimplemented|not implemented", re.IGNORECASE)
 _EXTRAS = {"HEIC": ("pillow_heif", "heic"), "EXR": ("OpenEXR", "exr")}
 
 
-def check_file(path: Path) -> None:
-    """Refuse a missing, unknown or oversized picture as reading would, without decoding it."""
-    with examined(path):
-        pass
+def check_file(path: Path) -> tuple[int, int]:
+    """Refuse a missing, unknown or oversized picture as reading would, without decoding it.
+
+    Returns its height and width as they are stored, which an orientation tag may swap.
+    """
+    with examined(path) as (_, size):
+        return size
 
 
 @contextmanager
-def examined(path: Path) -> Iterator[str | None]:
-    """The kind of file, once its header has passed. Any failure inside becomes a clear error."""
+def examined(path: Path) -> Iterator[tuple[str | None, tuple[int, int]]]:
+    """The kind and size of a file whose header passes. Any failure inside becomes a clear error."""
     kind = None
     try:
         with path.open("rb") as file:
             head = file.read(4096)
         if unread := _match(_UNREAD, head):
-            raise _export(unread)
+            raise not_read(unread)
         kind = _match(_SIGNATURES, head)
         with _own_limit():
             height, width = _size(path, kind, head)
@@ -71,7 +78,7 @@ def examined(path: Path) -> Iterator[str | None]:
                     f"{height} x {width} pixels is over the limit of {MOST_PIXELS:,}. "
                     "Crop or shrink it."
                 )
-            yield kind
+            yield kind, (height, width)
     except FileNotFoundError:
         raise TexgenError(f"There is no file {path}. Check the path.") from None
     except TexgenError as error:
@@ -85,6 +92,9 @@ def examined(path: Path) -> Iterator[str | None]:
             raise TexgenError(
                 f"Cannot read {path}: it is not an image. Try a PNG or JPEG."
             ) from None
+        if isinstance(error, NotImplementedError) or _LACKING.search(str(error)):
+            lacking = not_read(f"an unusual variant of its format ({error})")
+            raise TexgenError(f"Cannot use the image {path}: {lacking}") from error
         raise TexgenError(
             f"Cannot read the image {path}: it is cut off or damaged ({error}). Use another copy."
         ) from error
@@ -105,8 +115,9 @@ def _match(patterns: dict[str, bytes], head: bytes) -> str | None:
     return next((name for name, p in patterns.items() if re.match(p, head, re.DOTALL)), None)
 
 
-def _export(description: str) -> TexgenError:
-    return TexgenError(f"it is {description}, which is not read. Export it as PNG or TIFF.")
+def not_read(description: str) -> TexgenError:
+    """The error for a file that is sound, but of a kind that no decoder here takes."""
+    return TexgenError(f"it is {description}, which is not read. Export it as PNG or plain TIFF.")
 
 
 @contextmanager
@@ -129,13 +140,41 @@ def _size(path: Path, kind: str | None, head: bytes) -> tuple[int, int]:
         first, last = library(kind).File(str(path), header_only=True).header()["dataWindow"]
         return int(last[1]) - int(first[1]) + 1, int(last[0]) - int(first[0]) + 1
     if kind == "HDR":
-        found: Any = re.search(rb"\n[-+][XY] (\d+) [-+][XY] (\d+)\n", head)
-        return int(found[1]), int(found[2])
+        with path.open("rb") as file:
+            sides = {axis[1]: count for axis, count in radiance_header(file)[1].items()}
+        return sides["Y"], sides["X"]
+    if kind == "PNG":
+        return struct.unpack_from(">II", head, 16)[::-1]
+    if kind == "JPEG":
+        _check_jpeg(path)
     if kind == "PFM":
         width, height = head.split()[1:3]
         return int(height), int(width)
     with Image.open(path) as image:
         return image.height, image.width
+
+
+def radiance_header(file: BinaryIO) -> tuple[list[bytes], dict[str, int]]:
+    """Its lines but for the format, and the pixels along each axis, such as "-Y", slowest first."""
+    file.readline()
+    lines = []
+    while (line := file.readline()).strip(b"\r\n"):
+        if not line.startswith(b"FORMAT="):
+            lines.append(line)
+        elif (form := line[7:].strip().decode()) != "32-bit_rle_rgbe":
+            raise not_read(f"a Radiance file of the format {form}")
+    slow, rows, fast, columns = file.readline().decode().split()
+    return lines, {slow: int(rows), fast: int(columns)}
+
+
+def _check_jpeg(path: Path) -> None:
+    """Pillow takes a JPEG of more than 8 bits for no image at all."""
+    with path.open("rb") as file:
+        file.seek(2)
+        while len(marker := file.read(5)) == 5 and marker[0] == 0xFF and marker[1] != 0xDA:
+            if marker[1] in (0xC1, 0xC2, 0xC3, 0xC9, 0xCA, 0xCB) and marker[4] != 8:
+                raise not_read(f"a JPEG of {marker[4]} bits")
+            file.seek(max(int.from_bytes(marker[2:4]), 2) - 3, 1)
 
 
 def _tiff_size(path: Path) -> tuple[int, int]:
@@ -145,5 +184,5 @@ def _tiff_size(path: Path) -> tuple[int, int]:
         page = file.pages.first
         # Most raw files are TIFFs whose first page is a small preview.
         if "DNGVersion" in page.tags or (page.is_reduced and "Make" in page.tags):
-            raise _export(_RAW)
+            raise not_read(_RAW)
         return page.imagelength, page.imagewidth

@@ -23,7 +23,9 @@ def own_numbers(picture: Picture) -> np.ndarray | None:
 
 
 def has_alpha(picture: Picture) -> bool:
-    """Whether the file gets an alpha channel. Floats can be transparent through NaN alone."""
+    """Whether the file gets an alpha channel. NaN or a no-data number marks gaps without one."""
+    if picture.metadata.no_data is not None and not isinstance(picture.stored, Image.Image):
+        return False
     stored = own_numbers(picture)
     return picture.alpha is not None and (stored is None or stored.shape[2] in (2, 4))
 
@@ -84,7 +86,7 @@ def to_pillow(picture: Picture, modes: tuple[str, ...] = ()) -> Image.Image:
 
 def own_mode(picture: Picture) -> str | None:
     """Pillow's mode for a picture that is not plain grey or RGB."""
-    stored, opaque = picture.stored, picture.alpha is None
+    stored, opaque = picture.stored, not has_alpha(picture)
     if isinstance(stored, Image.Image):
         fits = stored.size[::-1] == picture.pixels.shape[1:]
         return stored.mode if fits and (opaque or stored.has_transparency_data) else None
@@ -97,7 +99,7 @@ def own_mode(picture: Picture) -> str | None:
 def _whole_numbers(
     picture: Picture, rows: slice, colours: np.ndarray, alpha: np.ndarray | None
 ) -> np.ndarray:
-    if alpha is not None:
+    if alpha is not None and has_alpha(picture):
         colours = np.concatenate([colours * alpha if picture.premultiplied else colours, alpha])
     dtype = np.dtype(picture.dtype or (np.uint8 if picture.bits <= 8 else np.uint16))
     white = 2 ** max(picture.bits, 8) - 1
@@ -109,7 +111,7 @@ def _whole_numbers(
     if picture.palette and picture.bits == 8:
         channels = len(picture.pixels)
         palette = colours_of(picture.palette)[:, :channels]
-        seen = ... if alpha is None else band[..., -1] > 0
+        seen = ... if alpha is None else alpha[0] * white > 0.5
         colour = band[..., :channels]
         colour[seen] = palette[nearest_entries(colour[seen], palette)]
     return band

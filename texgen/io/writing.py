@@ -1,7 +1,6 @@
 """Writing picture files that keep the depth, alpha, colours and metadata of what was read."""
 
 import struct
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,14 +8,14 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from texgen.errors import TexgenError
+from texgen.io.directories import MOST_JPEG_BYTES
 from texgen.io.files import atomic_write, check_writable
-from texgen.io.formats import hdr, heif, netpbm, png, tiff
+from texgen.io.formats import exr, heif, netpbm, png, radiance, tiff_writing
 from texgen.io.headers import library
 from texgen.io.metadata import Tag
 from texgen.io.picture import Picture
 from texgen.io.samples import has_alpha, own_mode, to_pillow
-
-_MOST_JPEG_TAGS = 65533  # bytes in one marker
+from texgen.progress import warn
 
 
 def _by_pillow(
@@ -28,14 +27,14 @@ def _by_pillow(
     tags = metadata.tags()
     if picture.alpha is None:  # a palette may still list each entry's opacity
         image.info.pop("transparency", None)
-    if name == "JPEG" and isinstance(iptc := tags.get(Tag.IPTCNAA), bytes):
-        del tags[Tag.IPTCNAA]  # a JPEG holds it among Photoshop's resources
+    if name == "JPEG" and 0 < len(iptc := tags.packed(Tag.IPTCNAA)) <= MOST_JPEG_BYTES - 26:
+        tags = tags.without({Tag.IPTCNAA})  # a JPEG holds it among Photoshop's resources
         body = b"Photoshop 3.0\08BIM\4\4\0\0" + struct.pack(">I", len(iptc)) + iptc
         options["extra"] = b"\xff\xed" + struct.pack(">H", len(body) + 2) + body
     described = {
         "icc_profile": image.info.get("icc_profile", picture.profile),
         "dpi": metadata.dpi,
-        "exif": tags and tags.tobytes(),
+        "exif": tags.block(),
         "xmp": metadata.xmp,
         "comment": metadata.text.get("Comment", "").encode(),
     }
@@ -48,11 +47,11 @@ def _oversized(picture: Picture) -> dict[str, str]:
     """The parts of the metadata that are too long for a JPEG, and Pillow's word for each."""
     metadata = picture.metadata
     sizes = {
-        ("EXIF", "exif"): len(metadata.tags().tobytes()),
+        ("EXIF", "exif"): len(metadata.tags().block()),
         ("XMP", "xmp"): len(metadata.xmp or b"") + 29,
         ("comment", "comment"): len(metadata.text.get("Comment", "").encode()),
     }
-    return dict(names for names, size in sizes.items() if size > _MOST_JPEG_TAGS)
+    return dict(names for names, size in sizes.items() if size > MOST_JPEG_BYTES)
 
 
 class _Format(NamedTuple):
@@ -68,7 +67,7 @@ _TAGS = frozenset({"colour profile", "dpi", "EXIF", "XMP"})
 _ANY_DEPTH = (1, *range(8, 17))
 _PNG_TAGS = _TAGS | {"comment", "text", "gamma", "colour space"}
 _TIFF = _Format(
-    "TIFF", tiff.write, (*_ANY_DEPTH, 32), True, _TAGS | {"other pages", "other channels"}
+    "TIFF", tiff_writing.write, (*_ANY_DEPTH, 32), True, _TAGS | {"other pages", "other channels"}
 )
 _write_jpeg = partial(_by_pillow, "JPEG", ("CMYK",), quality=95, subsampling=0)
 _JPEG = _Format("JPEG", _write_jpeg, (8,), False, _TAGS | {"comment"}, 65500)
@@ -97,8 +96,8 @@ _FORMATS = {
     ),
     **dict.fromkeys((".heic", ".heif"), _HEIC),
     **dict.fromkeys((".pbm", ".pgm", ".ppm", ".pnm"), _NETPBM),
-    ".exr": _Format("EXR", hdr.write_exr, (32,), True, frozenset({"EXR attributes"})),
-    ".hdr": _Format("HDR", hdr.write_radiance, (32,), False),
+    ".exr": _Format("EXR", exr.write, (32,), True, frozenset({"EXR attributes"})),
+    ".hdr": _Format("HDR", radiance.write, (32,), False, frozenset({"Radiance header"})),
     ".pfm": _Format("PFM", netpbm.write_floats, (32,), False),
 }
 
@@ -172,7 +171,7 @@ def write_picture(path: Path, picture: Picture) -> None:
     kind, picture = _format(path), fitted(picture, path)
     _check_numbers(path, picture)
     if lost := _losses(path, picture):
-        warnings.warn(f"{path} cannot hold the {lost} of the original.", stacklevel=2)
+        warn(f"{path} cannot hold the {lost} of the original.")
     if not (kind.alpha or _transparent_gif(path, picture)) and has_alpha(picture):
         picture = replace(picture, alpha=None)
     with atomic_write(path) as file:
@@ -224,6 +223,8 @@ def _losses(path: Path, picture: Picture) -> str:
     }
     parts = {name for name in held if held[name]} | picture.metadata.parts() | set(origin.unkept)
     holds = _TAGS if kind.name == "AVIF" and heif.avif_by_pillow(picture) else kind.holds
+    if kind is _TIFF:
+        holds -= tiff_writing.misfits(picture)
     lost = ", ".join(sorted(parts - holds | set(_oversized(picture) if kind is _JPEG else ())))
     if lost and origin.path == path.resolve():
         raise TexgenError(f"Writing over {path} would lose its {lost}. Choose another name.")

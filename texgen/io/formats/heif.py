@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import Image
 
+from texgen.io.directories import Directory
 from texgen.io.headers import library
-from texgen.io.metadata import Tag, colour_space, read_metadata
+from texgen.io.metadata import colour_space, read_exif, read_metadata
 from texgen.io.picture import Origin, Picture, from_samples
 from texgen.io.samples import numbers, to_pillow
 
@@ -17,15 +17,13 @@ from texgen.io.samples import numbers, to_pillow
 def read_heic(path: Path) -> Picture:
     """The library turns it upright."""
     file = library("HEIC").open_heif(path, convert_hdr_to_8bit=False, hdr_to_16bit=False)
-    array, info, exif = np.array(file), file.info, Image.Exif()
-    exif.load(info.get("exif") or b"")
-    exif.pop(Tag.Orientation, None)
+    array, info = np.array(file), file.info
     premultiplied = file.premultiplied_alpha
     picture = from_samples(array, info.get("icc_profile") or None, info["bit_depth"], premultiplied)
     codes = info.get("nclx_profile") or {}
     colour = colour_space(codes.get("color_primaries", 2), codes.get("transfer_characteristics", 2))
     more = len(file) > 1 or info.get("depth_images") or info.get("aux")
-    metadata = replace(read_metadata(info, exif), colour=colour)
+    metadata = replace(read_metadata(info, read_exif(info) or Directory()), colour=colour)
     return replace(picture, metadata=metadata, origin=Origin(unkept=("other images",) * bool(more)))
 
 
@@ -36,7 +34,7 @@ def write_heic(file: BinaryIO, picture: Picture) -> None:
     if picture.bits > 8:  # the library takes the top bits of 16
         array, mode, options["bit_depth"] = array << (16 - picture.bits), f"{mode};16", picture.bits
     if tags := metadata.tags():
-        options["exif"] = tags.tobytes()
+        options["exif"] = tags.block()
     if picture.profile:
         options["icc_profile"] = picture.profile
     if codes := metadata.colour.get("cICP"):
@@ -63,7 +61,11 @@ def avif_by_pillow(picture: Picture) -> bool:
 def write_avif(file: BinaryIO, picture: Picture) -> None:
     metadata = picture.metadata
     if avif_by_pillow(picture):
-        tags = {"exif": metadata.tags(), "xmp": metadata.xmp, "icc_profile": picture.profile}
+        tags = {
+            "exif": metadata.tags().block(),
+            "xmp": metadata.xmp,
+            "icc_profile": picture.profile,
+        }
         given = {key: value for key, value in tags.items() if value}
         to_pillow(picture).save(file, "AVIF", quality=100, subsampling="4:4:4", **given)
         return

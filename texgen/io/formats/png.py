@@ -1,45 +1,97 @@
 """PNG: 16 bits, transparent greys, and the chunks that say what colours mean."""
 
+import io
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
+from itertools import takewhile
 from typing import BinaryIO
 
 import numpy as np
 from PIL import Image, PngImagePlugin
 
+from texgen.errors import TexgenError
+from texgen.io.directories import EXIF_MARK
+from texgen.io.metadata import PNG_COLOUR
 from texgen.io.picture import Picture
 from texgen.io.samples import bands, has_alpha, own_mode, to_pillow
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_COLOUR_CHUNKS = ("gAMA", "cHRM", "sRGB", "cICP")
 _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
 _AVERAGE_FILTER = 3
 
 
-def leading_chunks(path: Path) -> dict[str, bytes]:
+def opened(data: bytes) -> Image.Image:
+    """Pillow inflates at most 1 MB of text or of a profile, so it is handed them inflated."""
+    stream, profile, room = io.BytesIO(), None, PngImagePlugin.MAX_TEXT_MEMORY
+    stream.write(_SIGNATURE)
+    for name, chunk in _chunks(data):
+        if name not in ("iCCP", "zTXt", "iTXt", "tEXt"):
+            stream.write(chunk)
+            continue
+        key, _, body = bytes(chunk[8:-4]).partition(b"\0")
+        if name in ("iCCP", "zTXt"):
+            body = _inflated(body[1:], room)
+        elif name == "iTXt" and body.startswith(b"\1"):
+            *languages, text = body[2:].split(b"\0", 2)
+            body = b"\0\0" + b"\0".join([*languages, _inflated(text, room)])
+        if (room := room - len(body)) < 0:
+            raise TexgenError(
+                f"it has over {PngImagePlugin.MAX_TEXT_MEMORY >> 20} MB of metadata. "
+                "Export it without."
+            )
+        if name == "iCCP":
+            profile = body
+        else:
+            PngImagePlugin.putchunk(stream, name.replace("zT", "tE").encode(), key + b"\0" + body)
+    image = Image.open(stream)
+    if profile:
+        image.info["icc_profile"] = profile
+    return image
+
+
+def _inflated(data: bytes, most: int) -> bytes:
+    """It stops just after `most` bytes. Broken text is empty, and does not spoil the picture."""
+    try:
+        return zlib.decompressobj().decompress(data, most + 1)
+    except zlib.error:
+        return b""
+
+
+def _chunks(data: bytes) -> Iterator[tuple[str, memoryview]]:
+    """Each chunk's name, and the chunk with its length, name and checksum."""
+    start, name = len(_SIGNATURE), ""
+    while start < len(data) and name != "IEND":
+        end = start + 12 + int.from_bytes(data[start : start + 4])
+        name = data[start + 4 : start + 8].decode("latin-1")
+        yield name, memoryview(data)[start:end]
+        start = end
+
+
+def bare(data: bytes) -> bytes:
+    """The file with only the chunks that its pixels need. libpng complains of long text."""
+    needed = ("IHDR", "tRNS", "IDAT", "IEND")
+    return b"".join([_SIGNATURE, *(chunk for name, chunk in _chunks(data) if name in needed)])
+
+
+def leading_chunks(data: bytes) -> dict[str, bytes]:
     """The chunks that come before the pixels."""
-    chunks = {}
-    with path.open("rb") as file:
-        file.seek(len(_SIGNATURE))
-        while (start := struct.unpack(">I4s", file.read(8)))[1] != b"IDAT":
-            chunks[start[1].decode("latin-1")] = file.read(start[0] + 4)[:-4]
-    return chunks
+    leading = takewhile(lambda chunk: chunk[0] != "IDAT", _chunks(data))
+    return {name: bytes(chunk[8:-4]) for name, chunk in leading}
 
 
 def bit_depth(chunks: dict[str, bytes]) -> int:
     return chunks["IHDR"][8]
 
 
-def colour_chunks(chunks: dict[str, bytes]) -> dict[str, bytes]:
-    return {name: chunks[name] for name in _COLOUR_CHUNKS if name in chunks}
+def colour_chunks(chunks: Mapping[str, bytes]) -> dict[str, bytes]:
+    return {name: chunks[name] for name in PNG_COLOUR if name in chunks}
 
 
 def scale_key(image: Image.Image, chunks: dict[str, bytes]) -> None:
-    """Pillow raises greys of 2 and 4 bits to 0..255, but not the one that is transparent."""
-    if image.mode == "L" and "tRNS" in chunks:
+    """Pillow raises greys of few bits to 0..255, but not always the one that is transparent."""
+    if image.mode in ("1", "L") and "tRNS" in chunks:
         key = int.from_bytes(chunks["tRNS"][:2])
         image.info["transparency"] = key * 255 // (2 ** bit_depth(chunks) - 1)
 
@@ -50,7 +102,7 @@ def write(file: BinaryIO, picture: Picture) -> None:
         for name, data in _described(replace(picture, profile=None)):
             info.add(name, data)
         dpi, tags = picture.metadata.dpi, picture.metadata.tags(text=False)
-        exif = tags.tobytes() if picture.metadata.exif else None
+        exif = tags.block() if picture.metadata.exif else None
         image = to_pillow(picture, ("1", "P"))
         image.save(file, "PNG", pnginfo=info, icc_profile=picture.profile, dpi=dpi, exif=exif)
         return
@@ -70,7 +122,7 @@ def _described(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
     metadata, info = picture.metadata, PngImagePlugin.PngInfo()
     if picture.profile:
         yield b"iCCP", b"ICC Profile\0\0" + zlib.compress(picture.profile)
-    yield from ((name.encode(), data) for name, data in metadata.colour.items())
+    yield from ((name.encode(), data) for name, data in colour_chunks(metadata.colour).items())
     for key, text in metadata.text.items():
         info.add_text(key, text)
     if metadata.xmp:
@@ -83,7 +135,7 @@ def _tagged(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
     if dpi := picture.metadata.dpi:
         yield b"pHYs", struct.pack(">IIB", *(min(round(d / 0.0254), 2**31 - 1) for d in dpi), 1)
     if picture.metadata.exif:
-        yield b"eXIf", picture.metadata.tags(text=False).tobytes().removeprefix(b"Exif\0\0")
+        yield b"eXIf", picture.metadata.tags(text=False).block().removeprefix(EXIF_MARK)
 
 
 def _pixels(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
