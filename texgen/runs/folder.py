@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -18,6 +18,7 @@ from texgen.io.picture import Picture
 from texgen.io.writing import write_picture
 from texgen.learning import distributed
 from texgen.learning.loop import Callback, TrainingLoop
+from texgen.progress import Cancelled
 from texgen.runs.callbacks import Board, comparison
 from texgen.runs.config import Config
 from texgen.runs.scores import describe, write_scores
@@ -29,11 +30,17 @@ __all__ = ["describe", "resume", "train", "write_scores"]
 _SAVE_EVERY_SECONDS = 30
 
 
-def train(config: Config, folder: Path, job: str | None = None) -> dict[str, Score]:
+def train(
+    config: Config,
+    folder: Path,
+    job: str | None = None,
+    watchers: Sequence[Callable[[TrainingRun], Callback]] = (),
+) -> dict[str, Score]:
     """Train into `folder`, and return the scores on the test part.
 
     Of several processes, only the first writes and scores. The others return nothing. A
-    cluster's `job`, started again after pre-emption, carries on from its own checkpoint.
+    cluster's `job`, started again after pre-emption, carries on from its own checkpoint. Each of
+    the `watchers` makes a further callback for the run.
     """
     name = config["texture"]
     if not all(isinstance(item, str) for item in (name if isinstance(name, list) else [name])):
@@ -54,7 +61,7 @@ def train(config: Config, folder: Path, job: str | None = None) -> dict[str, Sco
     if not distributed.rank():
         for stale in [*folder.glob("events.out.tfevents.*"), folder / "scores.json"]:
             stale.unlink(missing_ok=True)
-    return _complete(training, path, job)
+    return _complete(training, path, job, [make(training) for make in watchers])
 
 
 def resume(path: Path, changes: Mapping[str, Any], job: str | None = None) -> dict[str, Score]:
@@ -83,7 +90,9 @@ def resume(path: Path, changes: Mapping[str, Any], job: str | None = None) -> di
     return _complete(training, path, job)
 
 
-def _complete(training: TrainingRun, path: Path, job: str | None) -> dict[str, Score]:
+def _complete(
+    training: TrainingRun, path: Path, job: str | None, callbacks: Sequence[Callback] = ()
+) -> dict[str, Score]:
     folder, saver = path.parent, _Saver(training, path, job)
     if distributed.rank():
         with saver.catching_signals():
@@ -93,7 +102,11 @@ def _complete(training: TrainingRun, path: Path, job: str | None) -> dict[str, S
     folder.mkdir(parents=True, exist_ok=True)
     with closing(Board(folder, training.examples, training.step and training.step + 1)) as board:
         with saver.catching_signals():
-            model = training.run(board, saver)
+            try:
+                model = training.run(board, saver, *callbacks)
+            except Cancelled:
+                saver.save()
+                raise
             saver.save()
         tests = {name: example.test for name, example in training.examples.items()}
         seed = training.config["seed"]
