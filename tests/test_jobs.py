@@ -72,4 +72,5 @@ def test_a_subsample_follows_no_column():
     columns = torch.arange(512).repeat(512)
     some = subsample(columns, 2048)
     assert len(some) == 2048 and (some // 64).bincount().max() < 270
+    assert len(subsample(torch.arange(96 * 96), 2048).unique()) == 2048
     assert (subsample(columns.numpy(), 2048) == some.numpy()).all()

@@ -5,9 +5,11 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 
-from texgen.models.copying.patches.canvas import FREE, KNOWN, Axis, Canvas, Home
-from texgen.models.copying.patches.guide import Lines
-from texgen.models.copying.patches.library import Scale, Source
+from texgen.imaging.planes import Masked
+from texgen.models.copying.patches.canvas import Axis, Canvas, Locality
+from texgen.models.copying.patches.guides import Guide
+from texgen.models.copying.patches.scales import PatchSet
+from texgen.models.copying.patches.target import FREE, KNOWN
 
 SIDE = 8
 
@@ -18,7 +20,7 @@ def noise(random, *size):
 
 def canvas_on(example, known, kinds, periodic, random, **options):
     axes = [Axis.covering(length, SIDE, 3, periodic) for length in kinds.shape]
-    return Canvas(Source(Scale(example, known), SIDE), kinds, axes, random, **options)
+    return Canvas(PatchSet([Masked(example, known)], SIDE), kinds, axes, random, **options)
 
 
 def patches_of(canvas):
@@ -35,20 +37,22 @@ def test_the_search_finds_what_exhaustive_search_does(size, periodic):
     example, features, known = noise(random, 20, 23), noise(random, *size), np.ones((20, 23), bool)
     known[3, 4] = False
     kinds = random.integers(3, size=size).astype(np.uint8)
-    lines, home = Lines(noise(random, 20, 23), noise(random, *size)), Home(2, 3, 9, 4, 0.2)
-    canvas = canvas_on(example, known, kinds, periodic, random, lines=lines, home=home)
-    canvas.prices[:] = random.random(canvas.prices.shape)
+    guide, near = Guide(noise(random, 20, 23), noise(random, *size)), Locality(2, 3, 9, 4, 0.2)
+    canvas = canvas_on(example, known, kinds, periodic, random, guide=guide, locality=near)
+    canvas.penalties[:] = random.random(canvas.penalties.shape)
     canvas.search(features, tries=10**6, trust=0.3, gain=0.5)
 
-    windows = sliding_window_view(example + 0.5 * lines.source, (SIDE, SIDE, 4))[:, :, 0]
+    windows = sliding_window_view(example + 0.5 * guide.source, (SIDE, SIDE, 4))[:, :, 0]
     y, x = np.indices(windows.shape[:2])
     for place, under, inside in patches_of(canvas):
         weights = inside * np.select([kinds[under] == FREE, kinds[under] == KNOWN], [0.3, 1])
-        errors = np.square(windows - (features + 0.5 * lines.canvas)[under]).sum(4)
+        errors = np.square(windows - (features + 0.5 * guide.canvas)[under]).sum(4)
         distances = (errors * weights).sum((2, 3)) / weights.sum()
         top, left = (a.starts[n] - a.margin for a, n in zip(canvas.axes, place, strict=True))
-        down, across = y - top - home.top, x - left - home.left
-        costs = distances * (1 + 0.2 * np.hypot(down, across) / 9) + canvas.prices[y // 4, x // 4]
+        down, across = y - top - near.top, x - left - near.left
+        costs = (
+            distances * (1 + 0.2 * np.hypot(down, across) / 9) + canvas.penalties[y // 4, x // 4]
+        )
         costs[((y <= 3) & (x <= 4)) | (np.maximum(abs(down), abs(across)) < 4)] = np.inf
         best = np.unravel_index(costs.argmin(), costs.shape)
         assert_array_equal(canvas.matches[place], best)

@@ -12,11 +12,11 @@ import texgen
 from texgen import TexgenError, photos
 from texgen.data.textures import COLOUR_PHOTOS, find_texture
 from texgen.imaging.holes import depth_of, pieces
-from texgen.imaging.planes import from_tensor, interpolated
+from texgen.imaging.planes import Masked, from_tensor, interpolated
 from texgen.imaging.regularity import regular_part
 from texgen.models import Patches
-from texgen.models.copying.patches.guide import Guide
-from texgen.models.copying.patches.library import Library
+from texgen.models.copying.patches.guides import Lattice
+from texgen.models.copying.patches.scales import ScaleSpace
 
 PEBBLES = find_texture("pebbles")[:, :128, :128]
 
@@ -91,8 +91,8 @@ def test_the_regular_part_is_the_lattice_and_noise_has_none():
 
 def test_lines_in_perspective_guide_no_sample():
     for photo, continues in (grid(170, 200), True), (find_texture("brick"), False):
-        guide = Guide(Library(from_tensor(photo), np.ones(photo.shape[1:], bool)))
-        assert guide.share > 0.2 and guide.continues == continues
+        lattice = Lattice(ScaleSpace([Masked(from_tensor(photo), np.ones(photo.shape[1:], bool))]))
+        assert lattice.share > 0.2 and lattice.continues == continues
 
 
 def test_a_sample_tiles_and_has_the_examples_colours():
@@ -214,6 +214,21 @@ def test_the_model_follows_its_settings_and_a_loaded_example():
     other.synthesize(8)
     other.load_state_dict(model.state_dict())
     assert_close(other.synthesize(40), first)
+
+
+@pytest.mark.parametrize("kind", ["plain", "shaded", "grey", "pixel art", "torn"])
+def test_a_fitted_model_makes_the_sample_that_the_photo_gives(kind, tmp_path):
+    photo = {
+        "shaded": PEBBLES * torch.linspace(0.3, 1, 128),
+        "grey": PEBBLES[:1].expand(3, -1, -1),
+        "pixel art": (PEBBLES[:, ::4, ::4] * 3).round().div(3).repeat_interleave(2, 1),
+    }.get(kind, PEBBLES)
+    photo = photo.repeat_interleave(2, 2) if kind == "pixel art" else photo
+    hole = square((128, 128), 20, 60) if kind == "torn" else None
+    texgen.fit(photo, "patches", mask=hole).save(tmp_path / "model.pt")
+    fitted = texgen.load(tmp_path / "model.pt").synthesize(56, 2, 7, True, {"steps": 12})
+    direct = photos.sample(photo, 56, 2, 7, True, hole, {"steps": 12})
+    assert_close(fitted.expand_as(direct), direct, atol=1e-6, rtol=0)
 
 
 @pytest.mark.parametrize("name", COLOUR_PHOTOS)

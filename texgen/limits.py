@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from texgen.config_files import Config, options
-from texgen.errors import TexgenError, flag, integer, number, positive
+from texgen.errors import TexgenError, choice, flag, integer, number, positive
 from texgen.io.headers import MOST_PIXELS
 
 Check = Callable[[str, Any], object]
@@ -18,15 +18,31 @@ def _each(keys: str, check: Check) -> dict[str, Check]:
     return dict.fromkeys(keys.split(), check)
 
 
+def flag_or(*words: str) -> Check:
+    """A check for a value that is true, false or one of the `words`."""
+
+    def check(name: str, value: Any) -> None:
+        if not isinstance(value, bool) and not (isinstance(value, str) and value in words):
+            listed = ", ".join(words)
+            raise TexgenError(f"{name} must be {listed}, true or false, but it is {value!r}.")
+
+    return check
+
+
 LIMITS: dict[str, Check] = {
-    **_each("overwrite progress tileable invert_mask dataset.grey model.tuned", flag),
+    "tileable": flag_or("x", "y"),
+    **_each("blend even_light", flag_or("auto")),
+    "turns": partial(choice, options=("none", "flips", "all")),
+    "alpha": partial(choice, options=("auto", "hole", "channel")),
+    "normals": partial(choice, options=("auto", "keep", "opengl", "directx")),
+    **_each("overwrite progress invert_mask dataset.grey model.tuned", flag),
     **_each("model.centred sampler.grow sampler.trim sampler.inherit trainer.inner", flag),
     **_each("model.filters model.upper_filters model.width trainer.steps trainer.sweeps", integer),
     **_each("trainer.batch_size sampler.burn_in sampler.steps sampler.average", integer),
     **_each("sampler.growth_sweeps sampler.leapfrog_steps", integer),
     **_each("metrics.samples metrics.frames metrics.fills", integer),
     **_each("model.gamma model.norm_cap model.contrast trainer.lr sampler.step_size", positive),
-    **_each("seed trainer.validations", partial(integer, least=0)),
+    **_each("seed grow trainer.validations", partial(integer, least=0)),
     "count": partial(integer, most=10_000),
     "model.layers": partial(integer, least=2),
     "sampler.temperature": partial(number, least=0),
@@ -48,6 +64,22 @@ def check_limits(config: Config) -> Config:
         if value is not None and (ours or group != "model"):
             check(key, value)
     return config
+
+
+def check_steering(**settings: Any) -> None:
+    """Refuse settings of the photo engine that are out of range, or contradict each other."""
+    for key in settings.keys() & LIMITS.keys():
+        LIMITS[key](key, settings[key])
+    if settings.get("blend") is False and settings.get("even_light") is True:
+        raise TexgenError(
+            "even_light=true changes colours, but blend=false keeps to the picture's own. Drop one."
+        )
+
+
+def tiled_axes(tileable: bool | str) -> tuple[bool, bool]:
+    """Whether a picture is to tile downwards, and across."""
+    LIMITS["tileable"]("tileable", tileable)
+    return tileable in (True, "y"), tileable in (True, "x")
 
 
 def checked_size(size: int | Sequence[int], count: int) -> tuple[int, int]:

@@ -8,6 +8,7 @@ from texgen.io.files import user_path
 
 _PATH_KEYS = {
     *("texture", "resume", "checkpoint", "image", "maps", "mask", "labels"),
+    *("image_labels", "source", "follow"),
     *("out", "mask_out", "json", "mixing"),
 }
 _FOLDER_KEYS = {"hydra.run.dir", "hydra.sweep.dir"}

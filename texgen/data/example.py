@@ -78,6 +78,7 @@ class Example:
     lighting: float | None
     denoise: float
     holed: Tensor | None = None
+    pixels: Tensor | None = None  # the training part in 0..1, unless `prepared` changes its look
 
     def prepared(self, holes: bool = False) -> Tensor:
         """What a model learns from: the training part, evenly lit and with less grain.
@@ -147,7 +148,8 @@ def load_example(
     scaling = Scaling(mean, std, zoom, *grain, **_file_form(picture, zoom))
     holed = train.masked_fill(missing[top], torch.nan) if missing[top].any() else None
     parts = _cleared(train, missing[top]), _cleared(test, missing[bottom])
-    return Example(*parts, scaling, lighting, denoise, holed)
+    untouched = pixels[:, top] if lighting is None and not denoise else None
+    return Example(*parts, scaling, lighting, denoise, holed, untouched)
 
 
 def load_examples(

@@ -11,9 +11,33 @@ from scipy import ndimage
 from torch import Tensor
 
 Region = tuple[slice, slice]
+Wraps = tuple[bool, bool]  # whether a picture is periodic downwards, and across
 
 _CELLS = 256  # a side, on which rectangles are sought
 _LONGEST_MARGINS, _LONGEST_DEPTHS = 12, 16  # a piece is no longer than the greater of these
+
+
+def per_axis(periodic: bool | Wraps) -> Wraps:
+    return periodic if isinstance(periodic, tuple) else (periodic, periodic)
+
+
+def grown(hole: Tensor, margin: int, periodic: bool | Wraps = False) -> Tensor:
+    """The hole, and all that lies within `margin` pixels of it along both axes."""
+    modes = ["wrap" if wrap else "constant" for wrap in per_axis(periodic)]
+    sizes = [2 * min(margin, side) + 1 for side in hole.shape]
+    return torch.from_numpy(ndimage.maximum_filter(hole.cpu().numpy(), sizes, mode=modes)).to(hole)
+
+
+def resized_hole(hole: Tensor, size: Sequence[int]) -> Tensor:
+    """The pixels of a picture of `size` that any of the hole covers."""
+    if hole.shape == tuple(size):
+        return hole
+    return F.adaptive_max_pool2d(hole[None].float(), (size[0], size[1]))[0] > 0
+
+
+def same_shape(first: Sequence[int], second: Sequence[int]) -> bool:
+    """Whether two sizes have one ratio of height to width, but for the rounding of their sides."""
+    return abs(first[0] * second[1] - first[1] * second[0]) <= max(*first, *second)
 
 
 def surroundings(hole: Tensor, margin: int) -> Region:
@@ -68,16 +92,19 @@ class Piece(NamedTuple):
     mask: Tensor
     depth: int
 
-    def window(self, margin: int, size: Sequence[int], periodic: bool) -> tuple[Any, Tensor]:
+    def window(
+        self, margin: int, size: Sequence[int], periodic: bool | Wraps
+    ) -> tuple[Any, Tensor]:
         """An index for the piece and `margin` around it in a picture of `size`, and its map there.
 
         On a torus the window wraps around the picture's edges, and may hold a pixel twice.
         """
         spans: list[tuple[int, int]] = []
         pad: list[int] = []
-        for start, length, side in zip(self[:2], self.mask.shape, size, strict=True):
+        axes = zip(self[:2], self.mask.shape, size, per_axis(periodic), strict=True)
+        for start, length, side, wraps in axes:
             first, last = start - margin, start + length + margin
-            if not periodic:
+            if not wraps:
                 first, last = max(first, 0), min(last, side)
             spans.append((first, last))
             pad = [start - first, last - start - length, *pad]
@@ -100,7 +127,7 @@ class Piece(NamedTuple):
         return slice(self.top, self.top + height), slice(self.left, self.left + width)
 
 
-def pieces(hole: Tensor, margin: int, periodic: bool = False) -> Iterator[Piece]:
+def pieces(hole: Tensor, margin: int, periodic: bool | Wraps = False) -> Iterator[Piece]:
     """The hole in parts to fill one after another, whose windows add up to about its own area.
 
     They are its `clusters`, with long thin ones cut up. On a torus, none reaches round to itself.
@@ -108,9 +135,9 @@ def pieces(hole: Tensor, margin: int, periodic: bool = False) -> Iterator[Piece]
     for region, group in clusters(hole, margin):
         depth, box = depth_of(group), surroundings(group, 0)
         longest, cuts = max(_LONGEST_MARGINS * margin, _LONGEST_DEPTHS * depth), []
-        for span, side in zip(box, hole.shape, strict=True):
+        for span, side, wraps in zip(box, hole.shape, per_axis(periodic), strict=True):
             length = span.stop - span.start
-            parts = max(-(-length // longest), 2 if periodic and length > side - margin else 1)
+            parts = max(-(-length // longest), 2 if wraps and length > side - margin else 1)
             edges = [span.start + length * part // parts for part in range(parts + 1)]
             cuts.append([slice(*pair) for pair in pairwise(edges)])
         for rows, columns in product(*cuts):

@@ -3,41 +3,78 @@
 import numpy as np
 from scipy import ndimage
 
-from texgen.imaging.planes import Mask, Pixels, interpolated
+from texgen.imaging.holes import Wraps
+from texgen.imaging.planes import Mask, Masked, Pixels, interpolated, some_known
 
 _BLOCKS = 8  # along the shorter side, on which shading is fitted
 _LEAST_EXPLAINED = 0.7  # of the blocks' variance, for a smooth surface to count as shading
+_FAINT = 0.005  # a change of colour that nobody would see
 _SAMPLES = 32  # a side of each block, at most
+_BOTH = (True, True)
 
 
-def lighting(pixels: Pixels, known: Mask, sigma: float, periodic: bool = False) -> Pixels:
+def lighting(picture: Masked, sigma: float, periodic: Wraps = (False, False)) -> Pixels:
     """The mean colour within about `sigma` pixels, continued smoothly where nothing is known.
 
-    If `periodic`, the continuation joins the opposite edges.
+    Along a `periodic` axis, the continuation joins the opposite edges.
     """
     cell = max(1, round(sigma / 2))
-    sums, weight = _blocks(pixels, known, cell)
+    sums, weight = _blocks(*picture, cell)
     seen = weight[..., 0] > 0.5 * weight.max()
     sums, weight = (ndimage.gaussian_filter(x, (2, 2, 0), mode="constant") for x in (sums, weight))
     level = interpolated(sums / np.maximum(weight, 1e-9), seen, periodic)
-    return _enlarged(level, known.shape, periodic)
+    return _enlarged(level, picture.known.shape, periodic)
 
 
-def shading(pixels: Pixels, known: Mask) -> Pixels | None:
-    """A slope or a vignette with a mean of zero, if that is how most of the colour varies."""
-    sums, weight = _blocks(pixels, known, max(1, min(known.shape) // _BLOCKS))
+def is_shaded(picture: Masked, along: Wraps = _BOTH) -> bool:
+    """Whether a slope or a vignette is how most of the colour varies, `along` these axes."""
+    return _shading(picture, along)[1] > _LEAST_EXPLAINED
+
+
+def evened(picture: Masked, colours: int, along: Wraps = _BOTH, always: bool = False) -> Masked:
+    """With the slope or vignette taken out of the first `colours`, if the picture is shaded.
+
+    `always` takes it out in any case, and with it any broad patches of light and shade.
+    """
+    own, known = Masked(picture.pixels[..., :colours], picture.known), picture.known
+    surface, explained = _shading(own, along)
+    if explained <= _LEAST_EXPLAINED and not always:
+        return picture
+    light = _enlarged(surface, known.shape, (False, False))
+    if always:
+        light += lighting(Masked(own.pixels - light, known), min(known.shape) / _BLOCKS)
+    for dim in (dim for dim in (0, 1) if not along[dim]):
+        light[:] = light.mean(dim, keepdims=True)
+    light -= some_known(Masked(light, known)).mean(0)
+    flat, brightness = own.pixels - light, light.mean(2, keepdims=True)
+    # Light multiplies, so shade also has less contrast. A slope in a map of heights has not.
+    some, shade = (some_known(Masked(x, known)) for x in (flat, brightness))
+    mean = some.mean(0)
+    contrast, shade = np.abs(some - mean).mean(1), shade[:, 0]
+    slope = (contrast * shade).mean() / (contrast.mean() * np.square(shade).mean() + 1e-12)
+    gain = np.maximum(1 + np.clip(slope, 0, 1 / max(mean.mean(), 1e-3)) * brightness, 0.2)
+    pixels = picture.pixels.copy()
+    pixels[..., :colours] = mean + (flat - mean) / gain
+    return Masked(pixels, known)
+
+
+def _shading(picture: Masked, along: Wraps) -> tuple[Pixels, float]:
+    """The quadratic surface (h, w, C) that fits the blocks, and its share of their variance."""
+    sums, weight = _blocks(*picture, max(1, min(picture.known.shape) // _BLOCKS))
     seen = weight[..., 0] > 0.5
     if seen.sum() < _BLOCKS**2 // 2:
-        return None
+        return np.zeros_like(sums), 0
     y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in seen.shape), indexing="ij")
     terms = np.stack([y, x, y * y, x * y, x * x], 2)
-    terms -= terms[seen].mean(0)
-    colours = sums[seen] / weight[seen]
-    colours -= colours.mean(0)
-    surface = np.einsum("hwt,tc->hwc", terms, np.linalg.lstsq(terms[seen], colours, None)[0])
-    if np.square(surface[seen]).sum() <= _LEAST_EXPLAINED * np.square(colours).sum():
-        return None
-    return _enlarged(surface.astype(np.float32), known.shape, False)
+    colours = sums / np.maximum(weight, 0.5)
+    # Changes along any other axis are part of the picture, as a sky is.
+    dims, mask = tuple(dim for dim in (0, 1) if along[dim]), seen[..., None]
+    count = np.maximum(mask.sum(dims, keepdims=True), 1)
+    terms, colours = (v - (v * mask).sum(dims, keepdims=True) / count for v in (terms, colours))
+    fit = np.linalg.lstsq(terms[seen], colours[seen], 1e-9)[0]
+    surface = np.einsum("hwt,tc->hwc", terms, fit)
+    total = np.square(colours[seen]).sum() + _FAINT**2 * colours[seen].size
+    return surface.astype(np.float32), float(np.square(surface[seen]).sum() / total)
 
 
 def _blocks(pixels: Pixels, known: Mask, cell: int) -> tuple[Pixels, Pixels]:
@@ -53,13 +90,14 @@ def _blocks(pixels: Pixels, known: Mask, cell: int) -> tuple[Pixels, Pixels]:
     return means[..., :-1], means[..., -1:]
 
 
-def _enlarged(blocks: Pixels, size: tuple[int, ...], periodic: bool) -> Pixels:
+def _enlarged(blocks: Pixels, size: tuple[int, ...], periodic: Wraps) -> Pixels:
     """(*size, C), by linear interpolation between the blocks' middles."""
     for axis in (1, 0):
         at = (np.arange(size[axis]) + 0.5) * blocks.shape[axis] / size[axis] - 0.5
         first = np.floor(at).astype(int)
         low, high = (
-            blocks.take(i, axis, mode="wrap" if periodic else "clip") for i in (first, first + 1)
+            blocks.take(i, axis, mode="wrap" if periodic[axis] else "clip")
+            for i in (first, first + 1)
         )
         share = (at - first).astype(np.float32).reshape(-1, *[1] * (2 - axis))
         blocks = low + share * (high - low)

@@ -3,16 +3,57 @@
 Torch's sums depend on the number of threads in their last bits. These do not.
 """
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from scipy import ndimage
 from torch import Tensor
 
-from texgen.imaging.holes import surroundings
+from texgen.imaging.holes import Region, Wraps, per_axis
+from texgen.imaging.subsampling import subsample
 
 Pixels = NDArray[np.floating]  # always 32 bits, which a type checker cannot follow
 Mask = NDArray[np.bool_]
+
+_MOST_MEASURED = 2**13  # pixels
+
+
+class Masked(NamedTuple):
+    """A picture (H, W, C), and which of its pixels (H, W) may be read."""
+
+    pixels: Pixels
+    known: Mask
+
+    def changed(self, change: Callable[[Any], Any]) -> "Masked":
+        """Both arrays after one `change` of their rows and columns, such as a crop."""
+        return Masked(change(self.pixels), change(self.known))
+
+
+def some_known(*pictures: Masked) -> Pixels:
+    """(count, C): an even spread of the pictures' known pixels, or of all if none is known."""
+    counts, found = [int(np.count_nonzero(known)) or known.size for _, known in pictures], []
+    for (pixels, known), count in zip(pictures, counts, strict=True):
+        places = np.flatnonzero(known) if count < known.size else np.arange(known.size)
+        places = subsample(places, -(-_MOST_MEASURED * count // sum(counts)))
+        found.append(pixels[np.unravel_index(places, known.shape)])
+    return np.concatenate(found)
+
+
+def box_around(mask: Mask, margin: int, periodic: bool | Wraps = False) -> Region:
+    """The rows and columns within `margin` of the `mask` (H, W); on a periodic axis, all."""
+    rows, columns = (
+        slice(0, side) if wraps else slice(max(int(at[0]) - margin, 0), int(at[-1]) + margin + 1)
+        for at, side, wraps in zip(
+            (np.flatnonzero(mask.any(1)), np.flatnonzero(mask.any(0))),
+            mask.shape,
+            per_axis(periodic),
+            strict=True,
+        )
+    )
+    return rows, columns
 
 
 def from_tensor(picture: Tensor) -> Pixels:
@@ -25,18 +66,20 @@ def to_tensor(pixels: Pixels) -> Tensor:
     return torch.from_numpy(pixels).movedim(-1, -3)
 
 
-def soften(x: Pixels, width: int, periodic: bool = False) -> Pixels:
+def soften(x: Pixels, width: int, periodic: bool | Wraps = False) -> Pixels:
     """Blur `x` in place, by two boxes of the odd `width` along each axis."""
     for axis in (0, 0, 1, 1):
-        ndimage.uniform_filter1d(x, width, axis, x, "wrap" if periodic else "reflect")
+        ndimage.uniform_filter1d(
+            x, width, axis, x, "wrap" if per_axis(periodic)[axis] else "reflect"
+        )
     return x
 
 
-def halved(x: Pixels, periodic: bool = False) -> Pixels:
+def halved(x: Pixels, periodic: bool | Wraps = False) -> Pixels:
     """Half the size, rounded up, by the filter [1, 3, 3, 1] / 8."""
-    for _ in range(2):
+    for wraps in per_axis(periodic):
         length = len(x)
-        if periodic:
+        if wraps:
             x = x.take(np.arange(-1, length + 1 + length % 2), 0, mode="wrap")
         else:
             x = np.concatenate([x[:1], x, *[x[-1:]] * (1 + length % 2)])
@@ -44,11 +87,11 @@ def halved(x: Pixels, periodic: bool = False) -> Pixels:
     return np.ascontiguousarray(x)
 
 
-def doubled(x: Pixels, size: tuple[int, ...], periodic: bool = False) -> Pixels:
+def doubled(x: Pixels, size: tuple[int, ...], periodic: bool | Wraps = False) -> Pixels:
     """The inverse of `halved` for a picture of `size`, by linear interpolation."""
-    for length in size[1::-1]:
+    for length, wraps in zip(size[1::-1], per_axis(periodic)[::-1], strict=True):
         x = x.swapaxes(0, 1)
-        wide = x.take(np.arange(-1, len(x) + 1), 0, mode="wrap" if periodic else "clip") * 0.25
+        wide = x.take(np.arange(-1, len(x) + 1), 0, mode="wrap" if wraps else "clip") * 0.25
         out = np.repeat(x * 0.75, 2, 0)
         out[::2] += wide[:-2]
         out[1::2] += wide[2:]
@@ -56,18 +99,18 @@ def doubled(x: Pixels, size: tuple[int, ...], periodic: bool = False) -> Pixels:
     return x
 
 
-def interpolated(x: Pixels, known: Mask, periodic: bool = False) -> Pixels:
+def interpolated(x: Pixels, known: Mask, periodic: bool | Wraps = False) -> Pixels:
     """`x` where it is `known` (H, W), and elsewhere a smooth surface through those pixels."""
     if known.all():
         return x
     # The pixels next to a hole decide its surface, so the rest need not be looked at.
-    box = surroundings(torch.from_numpy(~known), max(known.shape) if periodic else 8)
+    box = box_around(~known, 8, periodic)
     out, seen = np.array(x, order="C"), known[box][..., None]
     out[box] = _push_pull(np.where(seen, x[box], 0), seen.astype(np.float32), periodic)
     return out
 
 
-def _push_pull(sums: Pixels, weight: Pixels, periodic: bool) -> Pixels:
+def _push_pull(sums: Pixels, weight: Pixels, periodic: bool | Wraps) -> Pixels:
     """Where `weight` is under 1, the next coarser scale makes up the rest."""
     if weight.min() >= 1 or weight.size == 1:
         return sums / np.maximum(weight, 1e-20)

@@ -1,6 +1,7 @@
 """Measuring a large picture on a part of its pixels."""
 
-from typing import TypeVar
+import math
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -9,15 +10,17 @@ from torch import Tensor
 Values = TypeVar("Values", Tensor, np.ndarray)
 
 
-def subsample(values: Values, most: int) -> Values:
-    """An even spread of at most `most` of `values` (..., N).
+def subsample(values: Values, most: int, distinct: bool = True) -> Values:
+    """An even spread of at most `most` of `values` (..., N), in steps of the golden ratio.
 
-    Its steps follow the golden ratio, so they keep to no one column of a picture.
+    A step that shares a factor with N comes back to its start. If `distinct`, each such round
+    begins one place on, so that no value is taken twice.
     """
     count = values.shape[-1]
     if count <= most:
         return values
     step = round(0.6180339887 * count)
-    if isinstance(values, Tensor):
-        return values[..., torch.arange(most, device=values.device) * step % count]
-    return values[..., np.arange(most) * step % count]
+    period = count // math.gcd(step, count) if distinct else most
+    on_device = isinstance(values, Tensor)
+    turns: Any = torch.arange(most, device=values.device) if on_device else np.arange(most)
+    return values[..., (turns * step + turns // period) % count]

@@ -25,6 +25,18 @@ def find_hole(picture: Picture, mask_path: Path | None, invert: bool = False) ->
     """
     if mask_path is None:
         return checked_hole(picture, None, invert)
+    hole = checked_hole(picture, painted_area(picture, mask_path), invert)
+    if (share := int(hole.count_nonzero()) / hole.numel()) > _MOST:
+        cure = "drop invert_mask=true" if invert else "add invert_mask=true"
+        progress.warn(
+            f"The mask {mask_path} marks {share:.0%} of the image as the hole. If you meant the "
+            f"rest, {cure}."
+        )
+    return hole
+
+
+def painted_area(picture: Picture, mask_path: Path) -> Tensor:
+    """Bool (H, W): what the mask file marks on the picture."""
     mask = read_picture(mask_path)
     _check_size(picture, mask.pixels[0])
     try:
@@ -35,14 +47,7 @@ def find_hole(picture: Picture, mask_path: Path | None, invert: bool = False) ->
             f"The mask {mask_path} is ambiguous: {error}. Paint the hole white on black, or "
             "paint it in a strong colour on an exact copy of the image."
         ) from None
-    hole = checked_hole(picture, torch.from_numpy(marked), invert)
-    if (share := int(hole.count_nonzero()) / hole.numel()) > _MOST:
-        cure = "drop invert_mask=true" if invert else "add invert_mask=true"
-        progress.warn(
-            f"The mask {mask_path} marks {share:.0%} of the image as the hole. If you meant the "
-            f"rest, {cure}."
-        )
-    return hole
+    return torch.from_numpy(marked)
 
 
 def checked_hole(picture: Picture, mask: Tensor | None, invert: bool) -> Tensor:

@@ -61,36 +61,10 @@ def tagged(config: Config, key: str, folder: bool = False) -> Path:
     return path / tag if folder else path.with_name(f"{path.stem}_{tag}{path.suffix}")
 
 
-def map_files(config: Config) -> list[Path]:
-    """The `maps` setting: a material's files besides its `image`."""
-    maps = config["maps"] or []
-    paths = [user_path(str(name)) for name in (maps if isinstance(maps, list) else [maps])]
-    if not paths:
-        return []
-    if config["checkpoint"] is not None:
-        raise TexgenError("A checkpoint has not learnt the maps. Drop it, and give image=FILE.")
-    image = user_path(str(config["image"]))
-    if image.is_dir():
-        raise TexgenError("maps go with one image, not a folder. Run each material by itself.")
-    names = [path.name for path in (image, *paths)]
-    if len(set(names)) < len(names):
-        raise TexgenError(f"Results keep their file names, so these must differ: {names}.")
-    return paths
-
-
-def mask_file(mask: object, image: Path) -> Path | None:
-    """The one mask, or in a folder of masks, the one that is named like `image`."""
-    path = None if mask is None else user_path(str(mask))
-    if path is None or not path.is_dir():
-        return path
-    alike = [other for other in pictures_in(path) if other.stem == image.stem]
-    found = [other for other in alike if other.name == image.name] or alike
-    if len(found) != 1:
-        raise TexgenError(
-            f"{path} has {len(found) or 'no'} masks called {image.stem}. Give each image one mask "
-            "of its own name."
-        )
-    return found[0]
+def numbered(path: Path, count: int) -> list[Path]:
+    """The names of `count` results."""
+    names = (f"{path.stem}_{i:0{len(str(count - 1))}}{path.suffix}" for i in range(count))
+    return [path] if count == 1 else [path.with_name(name) for name in names]
 
 
 def check_files(paths: Sequence[Path | None]) -> None:
@@ -101,14 +75,21 @@ def check_files(paths: Sequence[Path | None]) -> None:
 
 def for_each(image: Path, work: Callable[[Path], None]) -> None:
     """Do the `work` on one picture, or on all in a folder, where a failure stops only its own."""
-    if not image.is_dir():
+    if image.is_dir():
+        paths = pictures_in(image)
+        each(paths, lambda number: work(paths[number]))
+    else:
         work(image)
-        return
-    paths, failed = pictures_in(image), []
-    for number, path in enumerate(paths, 1):
-        progress.note("result", f"[{number}/{len(paths)}] {path}")
+
+
+def each(paths: Sequence[Path], work: Callable[[int], None]) -> None:
+    """Do the `work` on the number of each of a folder's `paths`, and report those that fail."""
+    failed = []
+    for number, path in enumerate(paths):
+        progress.check()
+        progress.note("result", f"[{number + 1}/{len(paths)}] {path}")
         try:
-            work(path)
+            work(number)
         except (TexgenError, OSError, MemoryError, RuntimeError) as error:
             progress.note("error", str(error))
             failed.append(path.name)

@@ -22,13 +22,14 @@ class ModelChoice:
         self.config, self.name = config, config["new_model"]
         self.groups = {group: given(config[group]) for group in ("model", "trainer", "sampler")}
         if config["checkpoint"] is not None:
+            _check_unsteered(config, "a checkpoint")
             if self.name or self.groups["trainer"]:
                 raise TexgenError(
                     "A checkpoint is trained already. Drop it, or drop model and trainer."
                 )
             return
-        if config["texture"] or config["labels"]:
-            raise TexgenError("texture and labels choose among a checkpoint's. Add checkpoint=RUN.")
+        if config["texture"]:
+            raise TexgenError("texture chooses among a checkpoint's. Add checkpoint=RUN.")
         if config.get("zoom", "auto") != "auto":
             positive("zoom (or auto)", config["zoom"])
         if self.name is None:
@@ -36,6 +37,8 @@ class ModelChoice:
             progress.note("choice", model_note(self.name, reason))
         if self.copies and self.groups["trainer"]:
             raise TexgenError("model=patches learns nothing. Drop the trainer settings.")
+        if not self.copies:
+            _check_unsteered(config, f"model={self.name}")
 
     def _default(self) -> tuple[str, str]:
         """Patches, unless a setting belongs to the model that `train` would learn of a photo."""
@@ -78,6 +81,28 @@ class ModelChoice:
                     changes[group if key == "name" else f"{group}.{key}"] = value
         overrides = changes | {"dataset.holdout": 0}
         return texgen.fit(pixels, self.name, overrides=overrides, mask=hidden)
+
+
+def _check_unsteered(config: Config, model: str) -> None:
+    """Refuse the settings that only a search among the photo's own patches can follow."""
+    trained, sampling = config["checkpoint"] is not None, "count" in config
+    asked = {
+        "a list of images": isinstance(config["image"], list) and len(config["image"]) > 1,
+        f"turns={config['turns']}": config["turns"] != "none",
+        "blend=false": config["blend"] is False,
+        "follow": config["follow"],
+        "image_labels": config["image_labels"],
+        "labels": config["labels"] and not trained,
+        "source": config["source"] and trained,
+        "alpha=channel": config["alpha"] == "channel" and trained,
+        "even_light=true": config["even_light"] is True and trained and sampling,
+        # A sample that tiles both ways tiles either way.
+        f"tileable={config['tileable']}": isinstance(config["tileable"], str) and not sampling,
+    }
+    for setting in (setting for setting in asked if asked[setting]):
+        raise TexgenError(
+            f"{setting} needs model=patches on a photo, and does not work with {model}. Drop one."
+        )
 
 
 def task_options(config: Config, model: "texgen.TextureModel") -> Config:

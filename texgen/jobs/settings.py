@@ -6,7 +6,7 @@ from typing import Any
 
 from texgen.config_files import Config, read
 from texgen.errors import TexgenError
-from texgen.limits import check_limits
+from texgen.limits import check_limits, check_steering
 
 _GROUPS = ("model", "trainer", "sampler")
 
@@ -34,6 +34,10 @@ def completed(command: str, settings: Mapping[str, Any]) -> Config:
     for key, value in config.items():
         if isinstance(value, str) and value == "???":
             raise TexgenError(f"{key} is required. Add {key}=...")
+    for key in ("mask", "labels", "follow"):
+        if isinstance(config.get(key), list):
+            raise TexgenError(f"{key} is one file, or a folder. Drop the list.")
+    check_steering(blend=config.get("blend", "auto"), even_light=config.get("even_light", "auto"))
     return check_limits(config)
 
 

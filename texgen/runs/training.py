@@ -15,7 +15,15 @@ from texgen.learning.base import rules_for
 from texgen.learning.choosing import Select
 from texgen.learning.loop import Callback, TrainingLoop
 from texgen.learning.rules import make_learning
-from texgen.models import BlockModel, Capability, ChainModel, EnergyModel, Model, model_class
+from texgen.models import (
+    BlockModel,
+    Capability,
+    ChainModel,
+    EnergyModel,
+    Model,
+    Patches,
+    model_class,
+)
 from texgen.models.context import global_seed, is_outside
 from texgen.progress import say, warn
 from texgen.runs.callbacks import ProgressBar
@@ -56,6 +64,9 @@ class TrainingRun:
             prepared = [_side_by_side(prepared)]
         with global_seed(config["seed"], device, "weights", model):
             self.core = _model_for(model, prepared, config["model"], generator)
+        first, *others = self.examples.values()
+        if isinstance(self.core, Patches) and first.pixels is not None and not others:
+            self.core.keep(first.pixels, first.scaling.mean, first.scaling.std)
         prepared = [example.to(self.core.like().dtype) for example in prepared]
         sampler = make_sampler(self.core, config["sampler"])
         if distributed.rank():  # the same weights, but patches and chains of its own

@@ -20,7 +20,7 @@ _NEIGHBOURS = 8  # candidates passed on by the patches one and three steps away
 Flags = NDArray[np.bool_]
 Kinds = NDArray[np.uint8]
 Matches = NDArray[np.int32]
-Library = tuple[Floats, Flags, Offsets, Floats, int]
+Pool = tuple[Floats, Flags, Offsets, Floats, int]
 Picture = tuple[Floats, Floats, float, Kinds, Floats]
 Grid = tuple[Offsets, Offsets, Offsets, Offsets, Flags]
 
@@ -58,56 +58,58 @@ def _distance(
 
 @kernel
 def search(
-    library: Library,
+    pool: Pool,
     picture: Picture,
     grid: Grid,
     before: Matches,
     matches: Matches,
     distances: Floats,
     effort: tuple[int, int, int],
-    home: tuple[int, int, int, int],
-    pull: float,
+    locality: tuple[int, int, int, int],
+    distance_cost: float,
 ) -> None:
     """One scan of PatchMatch, which improves `matches` (rows, columns, 2), a copy of `before`.
 
     A match is the corner of a patch of the `source`. `usable` marks the corners that may be chosen,
-    `places` lists them as flat indices, and each square of `cell` corners has one of the `prices`.
+    `places` lists them as flat indices, and each square of `cell` corners has its own penalty.
 
     Each active patch of `canvas + gain * guide` tries its own match, its neighbours' matches,
     `tries` random places (all, if there are no more than that) and `nearby` places around its best.
-    It keeps the least distance plus price, and records that distance: a mean over its pixels, each
-    weighted by `trust[kinds[y, x]]`. An odd `seed` scans backwards.
+    It keeps the least distance plus penalty, and records that distance: a mean over its pixels,
+    each weighted by `trust[kinds[y, x]]`. An odd `seed` scans backwards.
 
-    The canvas's first patch lies at (`home_y`, `home_x`) in the source. Matches closer than `gap`
-    to a patch's own place are barred. With a `radius`, half of the random tries fall within it,
-    and a distance counts `pull` times more for each radius that the match lies away.
+    The canvas's first patch lies at (`origin_y`, `origin_x`) in the source. Matches closer than
+    `gap` to a patch's own place are barred. With a `radius`, half of the random tries fall within
+    it, and a distance counts `distance_cost` times more for each radius that the match lies away.
     """
     for band in prange((len(matches) + _BAND - 1) // _BAND):
         first = np.int64(band) * _BAND
-        _scan(library, picture, grid, before, matches, distances, effort, home, pull, first)
+        _scan(
+            pool, picture, grid, before, matches, distances, effort, locality, distance_cost, first
+        )
 
 
 @_exact
 def _scan(
-    library: Library,
+    pool: Pool,
     picture: Picture,
     grid: Grid,
     before: Matches,
     matches: Matches,
     distances: Floats,
     effort: tuple[int, int, int],
-    home: tuple[int, int, int, int],
-    pull: float,
+    locality: tuple[int, int, int, int],
+    distance_cost: float,
     first: int,
 ) -> None:
     """`search` in the band of patches from row `first`. It sees other bands as they were before."""
-    source, usable, places, prices, cell = library
+    source, usable, places, penalties, cell = pool
     canvas = picture[0]
     tops, rows, lefts, columns, active = grid
     wanted_tries, nearby, seed = effort
     side = source.shape[0] - usable.shape[0] + 1
     height, width = active.shape
-    backwards, (home_y, home_x, radius, gap) = seed % 2, home
+    backwards, (origin_y, origin_x, radius, gap) = seed % 2, locality
     exhaustive = wanted_tries >= len(places)
     tries = min(wanted_tries, len(places))
     patch = np.empty(side * side * FEATURES, np.float32)
@@ -120,7 +122,7 @@ def _scan(
             continue
         mass = _gather(picture, rows[tops[i] :], columns[lefts[j] :], side, patch, weights)
         state = np.uint64(seed) * np.uint64(0xD1342543DE82EF95) + np.uint64(index << 20)
-        own_y, own_x = home_y + tops[i], home_x + lefts[j]
+        own_y, own_x = origin_y + tops[i], origin_x + lefts[j]
         best, best_y, best_x, distance = np.inf, np.int64(-1), np.int64(-1), np.inf
         for trial in range(-1 - _NEIGHBOURS, tries + nearby):
             state, u, v = _random(state)
@@ -151,13 +153,13 @@ def _scan(
                 continue
             factor = 1.0
             if radius:
-                factor += pull * np.sqrt((y - own_y) ** 2 + (x - own_x) ** 2) / radius
-            price = prices[y // cell, x // cell]
-            limit = (best - price) / factor * mass
+                factor += distance_cost * np.sqrt((y - own_y) ** 2 + (x - own_x) ** 2) / radius
+            penalty = penalties[y // cell, x // cell]
+            limit = (best - penalty) / factor * mass
             found = _distance(patch, weights, source, y, x, side, limit)
             if found < limit:
                 distance = found / mass
-                best, best_y, best_x = distance * factor + price, y, x
+                best, best_y, best_x = distance * factor + penalty, y, x
         if best_y >= 0:
             matches[i, j, 0], matches[i, j, 1] = best_y, best_x
         distances[i, j] = distance

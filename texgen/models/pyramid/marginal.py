@@ -5,17 +5,16 @@ import math
 import torch
 from torch import Tensor, nn
 
+from texgen.imaging.subsampling import subsample
+
 _QUANTILES, _MOST_PIXELS = 128, 2**16
 
 
 def _quantiles(values: Tensor) -> Tensor:
     """(..., 128) for (..., pixels), from an even spread of them."""
-    count = values.shape[-1]
-    picked = torch.arange(min(count, _MOST_PIXELS), device=values.device)
-    if count > _MOST_PIXELS:  # steps of the golden ratio fall in with no lattice
-        picked = picked * round(0.6180339887 * count) % count
+    picked = subsample(values, _MOST_PIXELS, distinct=False)  # as released models sample
     steps = 2 * torch.arange(_QUANTILES, device=values.device) + 1
-    return values[..., picked].sort().values[..., steps * len(picked) // (2 * _QUANTILES)]
+    return picked.sort().values[..., steps * picked.shape[-1] // (2 * _QUANTILES)]
 
 
 class Marginal(nn.Module):

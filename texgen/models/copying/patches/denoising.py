@@ -5,78 +5,51 @@ blend of the example's patches that are nearest to those of z.
 """
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from texgen import progress
-from texgen.errors import integer, number
+from texgen.imaging.holes import Wraps
 from texgen.imaging.planes import Pixels
-from texgen.models.copying.patches.canvas import FREE, Axis, Canvas
-from texgen.models.copying.patches.library import COLOURS, SIDE, Coarsest, Library
+from texgen.models.copying.patches.canvas import Axis, Canvas
+from texgen.models.copying.patches.scales import COLOURS, Coarsest
+from texgen.models.copying.patches.target import FREE
 
+TRUST = 0.2  # in a pixel that was made, beside one that is known
 _LEAST_NOISE = 0.3  # in deviations of a colour. Below that, no match changes.
 _CHURN = 0.3  # the share of the noise that is drawn afresh at each step
-_PRICE_RATE = 0.03  # of the variance, for each step and each share of overuse
+_PENALTY_RATE = 0.03  # of the variance, for each step and each share of overuse
 _ALIGNING_GAIN = 3
 
 
-def scales_or_auto(name: str, value: Any) -> int | str:
-    return value if value == "auto" else integer(f"{name} (or auto)", value, 1, 12)
-
-
-def strength(name: str, value: Any) -> float:
-    return number(name, value, 0, 100)
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """The model's settings, as configs/model/patches.yaml describes them."""
-
-    scales: int | str = "auto"
-    steps: int = 48
-    guide: float = 1.0
-
-    def __post_init__(self) -> None:
-        for key, check in CHECKS.items():
-            check(f"model.{key}", getattr(self, key))
-
-    def coarsest(self, library: Library, span: float) -> Coarsest:
-        """The scale that was asked for, or one whose patches `span` so many pixels; if it fits."""
-        return library.coarsest(SIDE << self.scales - 1 if isinstance(self.scales, int) else span)
-
-
-CHECKS = {"scales": scales_or_auto, "steps": integer, "guide": strength}
-
-
-def axes_for(size: tuple[int, ...], depth: int, top: Coarsest, periodic: bool) -> list[Axis]:
+def axes_for(size: tuple[int, ...], depth: int, top: Coarsest, periodic: Wraps) -> list[Axis]:
     """Patches overlap by two thirds, and at the coarsest scale by more."""
-    stride = 3 if depth == top.depth else 4
-    return [Axis.covering(length, top.side_at(depth), stride, periodic) for length in size]
+    side, stride = top.side_at(depth), 3 if depth == top.depth else 4
+    return [Axis.covering(n, side, stride, wraps) for n, wraps in zip(size, periodic, strict=True)]
 
 
 def lay_out(
     canvas: Canvas,
     features: Pixels,
+    *,
     noise: float,
     steps: int,
     tries: int,
     trust: float = 1,
     typical: Pixels | None = None,
-    order: float = 0,
+    regularity: float = 0,
 ) -> None:
     """Add `noise` to the free pixels of `features` (H, W, 4), and take it away in `steps`.
 
     Nearest patches lean towards the dull and the common. Two things counter that, if `typical`
     pixels (count, 4) are given: the histogram of each feature is matched to theirs at each step,
-    and overused parts of the example get dearer. With more `order`, from 0 to 1, the layout is
-    annealed harder and prices count less, as the cells of a lattice must each settle on one source.
+    and overused parts of the example are penalised. With more `regularity`, from 0 to 1, the
+    layout is annealed harder and penalties count less, as each cell of a lattice must settle.
     """
-    free, random, deviation = canvas.kinds == FREE, canvas.random, canvas.source.scale.deviation
+    free, random, deviation = canvas.kinds == FREE, canvas.random, canvas.patches.deviation
     unit, shape = deviation / math.sqrt(COLOURS), (np.count_nonzero(free), features.shape[2])
-    fresh, churn = noise, _CHURN * (1 + order)
+    fresh, churn = noise, _CHURN * (1 + regularity)
     for sigma, after in pairwise(np.geomspace(noise, _LEAST_NOISE, steps + 1).tolist()):
         progress.check()
         z = features[free] + fresh * unit * random.standard_normal(shape, np.float32)
@@ -88,15 +61,15 @@ def lay_out(
         canvas.blend(features, 1 - after / sigma * math.sqrt(1 - churn))
         fresh = after * math.sqrt(churn)
         if typical is not None:
-            canvas.raise_prices(_PRICE_RATE * (1 - order) * deviation**2)
+            canvas.penalise_overuse(_PENALTY_RATE * (1 - regularity) * deviation**2)
 
 
-def refine(canvas: Canvas, features: Pixels, steps: int, trust: float = 1) -> None:
+def refine(canvas: Canvas, features: Pixels, *, steps: int, trust: float = 1) -> None:
     """Paste the inherited matches into `features` (H, W, 4), and mend the joins between them.
 
     No random place is tried, as a patch this small would lose what the coarser ones agreed on.
     """
-    for _ in range(2 if canvas.lines else 0):  # first, small shifts put the lines in their places
+    for _ in range(2 if canvas.guide else 0):  # first, small shifts put the lines in their places
         canvas.blend(features)
         canvas.search(features, 0, 4, gain=_ALIGNING_GAIN)
     for _ in range(steps):

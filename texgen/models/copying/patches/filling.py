@@ -1,144 +1,147 @@
-"""Filling a hole, coarse to fine. The work goes by the hole's own area."""
+"""Filling one hole, coarse to fine. The work goes by the hole's own area."""
 
 import numpy as np
-import torch
 from scipy import ndimage
 
-from texgen.imaging.holes import surroundings
-from texgen.imaging.planes import Mask, Pixels, interpolated
-from texgen.models.copying.patches.canvas import ABSENT, FREE, KNOWN, Canvas, Home
-from texgen.models.copying.patches.denoising import Recipe, axes_for, lay_out, refine
-from texgen.models.copying.patches.guide import Guide, Lines
-from texgen.models.copying.patches.library import Coarsest, Library, Scale, some_known
+from texgen.imaging.planes import Mask, Masked, Pixels, box_around, interpolated, some_known
+from texgen.imaging.regularity import regular_part
+from texgen.models.copying.patches.canvas import Canvas, Locality
+from texgen.models.copying.patches.denoising import TRUST, axes_for, lay_out, refine
+from texgen.models.copying.patches.exemplar import Exemplar
+from texgen.models.copying.patches.guides import FOLLOWING_SPAN, Tones, combined, line_guide
+from texgen.models.copying.patches.rendering import render
+from texgen.models.copying.patches.scales import SIDE, Coarsest
+from texgen.models.copying.patches.settings import Settings
+from texgen.models.copying.patches.target import Target, kinds_of
 
 _SPAN = 1.8  # of a patch at the coarsest scale, in depths of the hole
 _NOISE, _TRIES = 12, 64
 _DRAFTS = 4
-_ORDER = 0.6  # a fill must settle on what lies around it, as the cells of a lattice must
-_TRUST = 0.2  # in a pixel that was made, beside one that is known
+_REGULARITY = 0.6  # a fill must settle on what lies around it, as the cells of a lattice must
 _LARGE = 32  # a span. A smaller hole has no room for a line to stray, or for a typical mix.
 _RING = 9  # coarsest pixels around the hole, whose histograms the fill takes on
 # If more than this share of the ring's variance outlasts a blur, it holds several things: a scene.
 _SCENE, _BLUR = 0.6, 6
-_PULL, _SCENE_PULL = 0.1, 0.3  # towards matches near the hole
+_DISTANCE_COST, _SCENE_DISTANCE_COST = 0.1, 0.3
 
 
 def span_for(depth: int) -> float:
     """The pixels that a patch should span, to lay out a hole of that `depth`."""
-    return max(12, _SPAN * depth)
+    return max(SIDE, _SPAN * depth)
 
 
 def fill(
-    library: Library,
-    recipe: Recipe,
-    pixels: Pixels,
-    hole: Mask,
-    known: Mask,
-    depth: int,
-    periodic: bool,
-    random: np.random.Generator,
-    guide: Guide | None = None,
+    exemplar: Exemplar, settings: Settings, whole: Target, depth: int, random: np.random.Generator
 ) -> Pixels:
-    """`pixels` (H, W, C) with texture in the `hole` (H, W), which lies `depth` deep.
+    """The given picture (H, W, C), with its free pixels like those around them.
 
-    Only the `known` (H, W) pixels are read. The `guide` is that of a stored example. With none,
-    the library is this picture itself, and matches near the hole are preferred.
+    They lie `depth` deep. If the example is the picture itself, nearer matches are preferred.
     """
-    out = np.where(known[..., None], pixels, np.float32(0))
-    top = recipe.coarsest(library, span_for(depth))
-    box = surroundings(torch.from_numpy(hole), max(known.shape) if periodic else top.span)
-    rows, columns = (slice(part.start >> top.depth << top.depth, part.stop) for part in box)
-    given = np.ascontiguousarray(out[rows, columns])
-    hole, seen = (np.ascontiguousarray(mask[rows, columns]) for mask in (hole, known))
-    scales, holes = library.scales_of(given, seen, top.depth + 1, periodic), [hole]
-    while len(holes) < len(scales):
-        even = np.pad(holes[-1], [(0, n % 2) for n in holes[-1].shape])
-        holes.append(even[::2, ::2] | even[1::2, ::2] | even[::2, 1::2] | even[1::2, 1::2])
+    assert whole.given
+    space, periodic, span = exemplar.space, whole.periodic, span_for(depth)
+    following = whole.follow is not None
+    if following:
+        span = min(span, max(SIDE, FOLLOWING_SPAN * max(whole.free.shape)))
+    top, out = settings.coarsest(space, span), whole.given.pixels.copy()
+    rows, columns = box_around(whole.free, top.span, periodic)
+    down, across = (slice(s.start >> top.depth << top.depth, s.stop) for s in (rows, columns))
+    target = whole.within((down, across))
+    assert target.given
+    scales = space.scales_of(target.given, top.depth + 1, periodic)
+    holes = target.free_by_depth(top.depth + 1)
 
-    typical, pull = None, _PULL
-    if top.span >= _LARGE:
+    typical, cost = None, _DISTANCE_COST
+    if top.span >= _LARGE and not following:
         typical, uneven = _around(scales[-1], holes[-1])
-        if uneven > _SCENE and not periodic:  # smaller patches can come from closer by
-            typical, pull, top = None, _SCENE_PULL, recipe.coarsest(library, top.span / 2)
-    guides = _guides(library, guide, top, recipe.guide, out, known)
+        if uneven > _SCENE and not all(periodic):  # smaller patches can come from closer by
+            typical, cost, top = None, _SCENE_DISTANCE_COST, settings.coarsest(space, top.span / 2)
+    lines = _lines(exemplar, top, settings.guide, whole)
+    tones = Tones(space, exemplar.channels.colours, target, top.depth)
+    # A turned copy lies nowhere in the picture, so it has no distance.
+    origin = target.origin if len(space.pictures) == 1 and not any(periodic) else None
 
     def descend(canvas: Canvas | None, first: int, last: int) -> Canvas:
         """Carry `canvas`, or else noise, through the scales from depth `first` to `last`."""
         for level in range(first, last - 1, -1):
-            scale, (y, x) = scales[level], (rows.start >> level, columns.start >> level)
-            kinds = np.where(scale.known, KNOWN, np.where(holes[level], FREE, ABSENT))
-            if lines := guides.get(level):
-                part = lines.canvas[y : y + kinds.shape[0], x : x + kinds.shape[1]]
-                lines = lines._replace(canvas=np.ascontiguousarray(part))
-            home = None if guide or periodic else Home(y, x, 2 * top.span >> level, pull=pull)
-            source = library.source(level, top.side_at(level))
-            axes = axes_for(kinds.shape, level, top, periodic)
-            coarse, canvas = canvas, Canvas(source, kinds, axes, random, lines, home)
+            (features, known), patches = scales[level], space.patches(level, top.side_at(level))
+            guide, locality = tones.guide(patches, level), Locality()
+            if level in lines:
+                drawn = lines[level][-1][down.start >> level :, across.start >> level :]
+                drawn = drawn[: known.shape[0], : known.shape[1]]
+                guide = combined(guide, line_guide(patches, lines[level], drawn))
+            if origin:
+                y, x = (-start >> level for start in origin)
+                locality = Locality(y, x, radius=2 * top.span >> level, distance_cost=cost)
+            axes, coarse = axes_for(known.shape, level, top, periodic), canvas
+            canvas = Canvas(patches, kinds_of(holes[level], known), axes, random, guide, locality)
             canvas.restrict(holes[level])
             if coarse is None:
-                features = interpolated(scale.features, scale.known, periodic).copy()
-                steps = max(1, recipe.steps * min(top.depth + 1, 4) ** 2 // 16)  # specks need few
-                lay_out(canvas, features, _NOISE, steps, _TRIES, _TRUST, typical, _ORDER)
+                lay_out(
+                    canvas,
+                    interpolated(features, known, periodic).copy(),
+                    noise=_NOISE,
+                    # Specks need few steps.
+                    steps=max(1, settings.steps * min(top.depth + 1, 4) ** 2 // 16),
+                    tries=_TRIES,
+                    trust=TRUST,
+                    typical=typical,
+                    regularity=_REGULARITY,
+                )
             else:
                 canvas.inherit(coarse)
-                refine(canvas, scale.features, 2, _TRUST)
+                refine(canvas, features, steps=2, trust=TRUST)
         assert canvas is not None
         return canvas
 
     # A layout is cheap, and now and then comes out unlike its surroundings. So a few are drafted.
     judged = max(0, top.depth - 2)
-    count = _DRAFTS if top.span >= _LARGE and judged and not periodic else 1
-    drafts = [descend(None, top.depth, judged) for _ in range(count)]
-    if count > 1:
+    drafted = top.span >= _LARGE and judged and not (any(periodic) or following)
+    drafts = [descend(None, top.depth, judged) for _ in range(_DRAFTS if drafted else 1)]
+    if drafted:
         drafts.sort(key=lambda draft: _strangeness(draft, scales[judged], holes[judged]))
-    canvas = descend(drafts[0], judged - 1, 0)
-    made = canvas.render(library.pixels, top.join, periodic, given)
-    # What the matches miss of the pixels along the hole's edge is spread smoothly inwards.
-    edge = seen & ndimage.maximum_filter(hole, 3, mode="wrap" if periodic else "constant")
-    made += interpolated(given - made, edge, periodic)
-    np.copyto(out[rows, columns], made, where=hole[..., None])
+    made = render(descend(drafts[0], judged - 1, 0), exemplar, target, top.join)
+    np.copyto(out[down, across], made, where=target.free[..., None])
     return out
 
 
-def _around(scale: Scale, hole: Mask) -> tuple[Pixels | None, float]:
+def _around(scale: Masked, hole: Mask) -> tuple[Pixels | None, float]:
     """Pixels (count, 4) around the `hole` (H, W), and the share of their variance that is slow."""
     ring = ndimage.maximum_filter(hole, 2 * _RING + 1) & scale.known
     if not ring.any():
         return None, 0
     weight = ring[..., None].astype(np.float32)
     sums, mass = (
-        ndimage.uniform_filter(x, (_BLUR, _BLUR, 0)) for x in (scale.features * weight, weight)
+        ndimage.uniform_filter(x, (_BLUR, _BLUR, 0)) for x in (scale.pixels * weight, weight)
     )
-    pixels, slow = (some_known(x, ring) for x in (scale.features, sums / np.maximum(mass, 1e-6)))
+    pixels, slow = (
+        some_known(Masked(x, ring)) for x in (scale.pixels, sums / np.maximum(mass, 1e-6))
+    )
     return pixels, float(slow.var(0).sum() / (pixels.var(0).sum() + 1e-12))
 
 
-def _strangeness(draft: Canvas, scale: Scale, hole: Mask) -> float:
+def _strangeness(draft: Canvas, scale: Masked, hole: Mask) -> float:
     """How far the histograms of a draft's detail and of its colours are from those around it."""
     ring = ndimage.maximum_filter(hole, 8 * _RING + 1) & scale.known
-    features, shares, total = scale.features.copy(), np.linspace(0.03, 0.97, 16), 0.0
+    features, shares, total = scale.pixels.copy(), np.linspace(0.03, 0.97, 16), 0.0
     draft.blend(features)
     smooth = ndimage.uniform_filter(features, (3, 3, 0))
     for band in (features - smooth, smooth):
-        inside, around = (np.quantile(some_known(band, at), shares, 0) for at in (hole, ring))
+        inside, around = (
+            np.quantile(some_known(Masked(band, at)), shares, 0) for at in (hole, ring)
+        )
         total += float(np.abs(inside - around).sum() / (around.std(0).sum() + 1e-9))
     return total
 
 
-def _guides(
-    library: Library,
-    guide: Guide | None,
-    top: Coarsest,
-    strength: float,
-    pixels: Pixels,
-    known: Mask,
-) -> dict[int, Lines]:
-    """The lines of the example, and those of the picture run on through its hole."""
-    if top.span < _LARGE or not strength:
+def _lines(
+    exemplar: Exemplar, top: Coarsest, strength: float, target: Target
+) -> dict[int, list[Pixels]]:
+    """By depth, the lines of the example's pictures, and last those of the whole target."""
+    if top.span < _LARGE or not strength or not (lattice := exemplar.lattice).share:
         return {}
-    if guide is None:
-        return Guide(library).by_depth(top.depth, strength)
-    if not guide.share:
-        return {}
-    regular, share = guide.measure(library.scales_of(pixels, known, guide.finest + 1)[-1])
-    return guide.by_depth(top.depth, strength, regular) if share else {}
+    assert target.given
+    if target.origin:
+        parts = lattice.by_depth(top.depth, strength)
+        return {depth: [*own, own[0]] for depth, own in parts.items()}
+    regular, share = regular_part(*exemplar.space.scales_of(target.given, lattice.finest + 1)[-1])
+    return lattice.by_depth(top.depth, strength, regular) if share else {}

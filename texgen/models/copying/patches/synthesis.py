@@ -1,70 +1,116 @@
 """New texture of any size, coarse to fine."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
-from texgen import progress
 from texgen.imaging.planes import Pixels
 from texgen.models.copying.patches.canvas import Canvas
-from texgen.models.copying.patches.denoising import Recipe, axes_for, lay_out, refine
-from texgen.models.copying.patches.guide import Guide
-from texgen.models.copying.patches.library import COLOURS, some_known
+from texgen.models.copying.patches.denoising import TRUST, axes_for, lay_out, refine
+from texgen.models.copying.patches.exemplar import Exemplar
+from texgen.models.copying.patches.guides import (
+    FOLLOWING_SPAN,
+    Guide,
+    Lattice,
+    Tones,
+    combined,
+    line_guide,
+)
+from texgen.models.copying.patches.rendering import render
+from texgen.models.copying.patches.scales import SIDE, PatchSet
+from texgen.models.copying.patches.settings import Settings
+from texgen.models.copying.patches.target import FREE, Target, kinds_of
 
-# The share of the example's side that a patch spans at the coarsest scale.
-USUAL_SPAN, _FINE_SPAN, _BOLD_SPAN = 0.19, 0.13, 0.25
-_FINE, _BOLD = 0.35, 0.55  # the share of the variance that a blur of 1/32 of the side leaves
 _NOISE, _TRIES, _OVERHANG = 16, 24, 6
 
-
-def span_of(guide: Guide) -> float:
-    """The pixels that a patch must span to hold the example's shapes. More would only copy more."""
-    library = guide.library
-    side = min(math.sqrt(library.known.size), 1.5 * min(library.known.shape))
-    depth = max(0, round(math.log2(side / 128)))
-    fine, coarse = (
-        some_known(scale.features, scale.known)[:, :COLOURS].var(0).sum()
-        for scale in (library.scale(depth), library.scale(depth + 2))
-    )
-    if not guide.continues and (guide.share or coarse > _BOLD * fine):  # shapes with no guide
-        return _BOLD_SPAN * side
-    return (_FINE_SPAN if coarse < _FINE * fine else USUAL_SPAN) * side
+Advance = Callable[[float], object]  # hears of each further share of the work that is done
 
 
 def synthesize(
-    guide: Guide, recipe: Recipe, size: tuple[int, ...], periodic: bool, random: np.random.Generator
+    exemplar: Exemplar,
+    settings: Settings,
+    target: Target,
+    random: np.random.Generator,
+    advance: Advance = float,
 ) -> Pixels:
-    """(*size, C) like the example of `guide.library`; on a torus if `periodic`."""
-    library = guide.library
-    top = recipe.coarsest(library, span_of(guide))
-    guides = guide.by_depth(top.depth, recipe.guide) if guide.continues else {}
-    start = random.integers(max(library.known.shape), size=2).astype(float)
-    closed = guide.repeat.closed(np.array(size) / 2**guide.finest) if guides and periodic else None
-    canvas = None
-    with progress.bar("sampling", sum(4.0**-d for d in range(top.depth + 1))) as bar:
-        for depth in range(top.depth, -1, -1):
-            shape = tuple(-(-length >> depth) for length in size)
-            if lines := guides.get(depth):
-                zoom = 2.0 ** (guide.finest - depth)
-                spans = np.diag(shape) / zoom if closed is None else closed
-                drawn = guide.repeat.draw(lines.source, zoom, start, spans, shape)
-                lines = lines._replace(canvas=drawn)
-                del drawn
-            source = library.source(depth, top.side_at(depth), _OVERHANG)
-            axes = axes_for(shape, depth, top, periodic)
-            coarse, canvas = canvas, Canvas(source, np.zeros(shape, np.uint8), axes, random, lines)
-            features = np.zeros((*shape, source.features.shape[2]), np.float32)
-            if coarse is None:
-                typical = some_known(source.scale.features, source.scale.known)
-                features += typical.mean(0)
-                lay_out(canvas, features, _NOISE, recipe.steps, _TRIES, 1, typical, guide.share**2)
-            else:
-                ratios = np.divide(shape, coarse.kinds.shape) if periodic else (2, 2)
-                canvas.inherit(coarse, tuple(ratios))
-                del coarse
-                refine(canvas, features, min(2 + 2 * depth, 6))
-            canvas.lines = lines = None  # at full size these are as large as the picture
-            del features
-            bar.update(4.0**-depth)
-        assert canvas is not None
-        return canvas.render(library.pixels, top.join, periodic)
+    """(H, W, C), whose free pixels are like the `exemplar` as a whole."""
+    space, span, given = exemplar.space, exemplar.span, target.given
+    following = target.follow is not None
+    if following:
+        span = min(span, max(SIDE, FOLLOWING_SPAN * max(target.free.shape)))
+    top = settings.coarsest(space, span)
+    lines = _Lines(exemplar.lattice, top.depth, settings.guide, target, random)
+    tones = Tones(space, exemplar.channels.colours, target, top.depth)
+    free = target.free_by_depth(top.depth + 1)
+    scales = space.scales_of(given, top.depth + 1, target.periodic) if given else []
+    # A mirrored overhang would be the best match for the edge of the picture that it came from.
+    overhang, trust = (0, TRUST) if given else (_OVERHANG, 1)
+    canvas, work = None, sum(mask.size for mask in free)
+    for depth in range(top.depth, -1, -1):
+        patches, shape = space.patches(depth, top.side_at(depth), overhang), free[depth].shape
+        features, known = scales.pop() if given else (np.zeros((*shape, 4), np.float32), None)
+        coarse, canvas = (
+            canvas,
+            Canvas(
+                patches,
+                kinds_of(free[depth], known),
+                axes_for(shape, depth, top, target.periodic),
+                random,
+                combined(lines.guide(patches, depth, shape), tones.guide(patches, depth)),
+            ),
+        )
+        canvas.restrict(free[depth])
+        if coarse is None:
+            features[canvas.kinds == FREE] = patches.typical.mean(0)
+            lay_out(
+                canvas,
+                features,
+                noise=_NOISE,
+                steps=settings.steps,
+                tries=_TRIES,
+                trust=trust,
+                typical=None if following else patches.typical,
+                regularity=exemplar.lattice.share**2,
+            )
+        else:
+            canvas.inherit(coarse)
+            del coarse
+            refine(canvas, features, steps=min(2 + 2 * depth, 6), trust=trust)
+        canvas.guide = None  # at full size, these two are as large as the picture
+        del features
+        advance(free[depth].size / work)
+    assert canvas is not None
+    return render(canvas, exemplar, target, top.join)
+
+
+class _Lines:
+    """An example's lattice, continued over the whole `target`, if it can be."""
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        top: int,
+        strength: float,
+        target: Target,
+        random: np.random.Generator,
+    ) -> None:
+        self.lattice, self.periodic = lattice, target.periodic
+        self.parts = lattice.by_depth(top, strength) if lattice.continues else {}
+        own = np.array(lattice.space.pictures[0].known.shape)
+        self.start = random.integers(own.max(), size=2).astype(float)
+        if not self.parts:
+            return
+        size = np.array(target.free.shape) / 2**lattice.finest
+        self.closed = lattice.repeat.closed(size) if any(self.periodic) else np.diag(size)
+        if target.origin:  # the drawing must meet the real lines, best of all in their middle
+            middle = (target.origin + own / 2) / target.free.shape
+            spans = np.where(np.array(self.periodic)[:, None], self.closed, np.diag(size))
+            self.start = own / 2 ** (lattice.finest + 1) - lattice.repeat.corner - middle @ spans
+
+    def guide(self, patches: PatchSet, depth: int, shape: tuple[int, ...]) -> Guide | None:
+        if depth not in self.parts:
+            return None
+        parts, zoom = self.parts[depth], 2.0 ** (self.lattice.finest - depth)
+        spans = np.where(np.array(self.periodic)[:, None], self.closed, np.diag(shape) / zoom)
+        drawn = self.lattice.repeat.draw(parts[0], zoom, self.start, spans, shape)
+        return line_guide(patches, parts, drawn)
