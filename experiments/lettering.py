@@ -32,7 +32,10 @@ def main() -> None:
         "metrics": "quick",
     }
     model = Run("lettering", f"[{','.join(arguments.textures)}]", 0, overrides).model()
-    harness.save_picture(arguments.out, model.synthesize(labels=letters(arguments.text))[0])
+    slowly = {"growth_sweeps": 3}  # a picture this wide has room for faults
+    harness.save_picture(
+        arguments.out, model.synthesize(labels=letters(arguments.text), sampler=slowly)[0]
+    )
 
 
 if __name__ == "__main__":
