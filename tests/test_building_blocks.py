@@ -19,7 +19,7 @@ import texgen
 from texgen import TexgenError, models
 from texgen.learning import LearningRule
 from texgen.models import CGRBM, DirectModel, EnergyModel, Model, Tm, TPoT
-from texgen.samplers import HMC, Gibbs, Schedule, SingleSite, State
+from texgen.samplers import HMC, Gibbs, SingleSite, State
 
 ROOT = Path(__file__).parents[1]
 QUICK = {
@@ -97,12 +97,12 @@ def test_a_sampler_refuses_what_it_cannot_run(sampler, model, cause, generator):
         sampler.step(model, State(torch.zeros(2, 1, 3, 3)), generator)
 
 
-def test_a_sampler_borrows_the_models_schedule_unless_it_has_one():
+def test_a_sampler_borrows_the_models_settings():
     model = texgen.fit(GREY, overrides=tiny({"model": "cgrbm"}))
     cooler = model.synthesize(24, sampler=Gibbs(temperature=0.9))
     assert torch.equal(cooler, model.synthesize(24, sampler={"temperature": 0.9}))
     assert not torch.equal(cooler, model.synthesize(24))
-    assert model.sampler(Gibbs(burn_in=7)).schedule == Schedule(burn_in=7)
+    assert model.sampler(Gibbs(burn_in=7)).schedule == replace(model.sampler().schedule, burn_in=7)
     for wrong, cause in ((SingleSite(), "Use sampler=gibbs"), (Gibbs, "such as Gibbs")):
         with pytest.raises(TexgenError, match=cause):
             model.synthesize(24, sampler=wrong)

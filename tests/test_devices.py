@@ -29,6 +29,7 @@ def test_chains_stay_on_the_device_and_never_wait_for_it(model, sampler):
         pytest.skip("not this model's sampler")
     core = copy.deepcopy(model.core).to("meta").given(0)
     settings = {"hmc": {"leapfrog_steps": 1}, "single_site": {"control": "almeida"}}
+    settings["langevin"] = {"moves": 1}
     chain = sampler(burn_in=1, steps=1, grow=True, **settings.get(sampler.name, {}))
     free, driver = torch.empty(40, 40, device="meta") > 0, core.driver
     filled = chain.run(core, State(core.blank(2, (40, 40))), seeded(0), 1, free=free)

@@ -12,6 +12,7 @@ from texgen.io import checkpoint
 from texgen.models import Model, model_class
 from texgen.progress import say
 from texgen.runtime import pick_device
+from texgen.samplers.registry import SamplerChoice
 from texgen.texture_model import Map, TextureModel
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ def fit(
     progress: bool = True,
     mask: Map | None = None,
     *,
+    sampler: SamplerChoice = None,
     select: "Select | None" = None,
 ) -> TextureModel:
     """Learn `texture`: a name, a path, a PIL image, an array (H, W[, C]) or a tensor ([C, ]H, W).
@@ -45,16 +47,19 @@ def fit(
     A model of several textures takes a list of textures, or a dict that names them.
     `overrides` are those of the command line, such as {"trainer.steps": 500}. The result is the
     model that `python -m texgen.train` would save, and no file is written. Pixels that are
-    transparent, or True in the `mask` (H, W), are not learnt from. At each validation,
-    `select(core, scores)` gives the weights a merit, and those with the highest are kept.
+    transparent, or True in the `mask` (H, W), are not learnt from.
+
+    `sampler` is a name, settings or an instance. It draws the chains that learning needs, and is
+    saved with the model. At each validation, `select(core, scores)` gives the weights a merit, and
+    those with the highest are kept.
     """
     # Only training needs Hydra.
     from texgen.runs.config import as_overrides, compose, default_model
-    from texgen.runs.custom import config_for
+    from texgen.runs.custom import SamplerRequest, config_for
     from texgen.runs.training import TrainingRun
 
     changes = {"seed": seed, "device": device, "progress": progress, **(overrides or {})}
-    note = None
+    request, note = SamplerRequest.taken(sampler, changes), None
     if model is None and (chosen := default_model(as_overrides(changes), [texture])):
         model, note = chosen
     if isinstance(model, str) and model not in options("model"):
@@ -63,6 +68,8 @@ def fit(
         config = compose(as_overrides({"model": model, **changes} if model else changes))
     else:
         config = config_for(model, changes)
+    if request:
+        config["sampler"] = request.config(config["sampler"])
     config["texture"] = lasting_name(texture)
     source = texture if mask is None else masked(texture, mask)
     run = TrainingRun(config, source, None if isinstance(model, str) else model, select)

@@ -1,5 +1,6 @@
 """A trained model as users hold it: pictures in 0..1 go in and come out."""
 
+import json
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -7,35 +8,33 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from texgen import tasks
-from texgen.config_files import sampler_config
-from texgen.data.example import Scaling, Sources, load_examples
+from texgen.data.example import Example, Scaling, Sources, load_examples
 from texgen.errors import TexgenError, checked_keys, choice, flag, integer
 from texgen.io import checkpoint
 from texgen.io.files import user_path
 from texgen.io.picture import is_grey
 from texgen.limits import checked_size
-from texgen.models import ChainModel, Model, model_class
+from texgen.models import Model, model_class
+from texgen.models.context import evaluating, global_seed
 from texgen.runtime import seeded
-from texgen.samplers import SAMPLERS, Sampler, check_suits, make_sampler
-from texgen.tasks import painters
+from texgen.samplers import Sampler
+from texgen.samplers.registry import SamplerChoice, chosen_sampler
+from texgen.tasks import likelihood, painters
+from texgen.tasks.arguments import Map, as_holes, as_map, as_mask, check_images, in_range
 from texgen.tasks.defects import MISMATCH, Calibration, Inspector
-from texgen.tasks.evaluation import Benchmark, Score, evaluate_each, pooled
+from texgen.tasks.evaluation import Benchmark, Score, evaluate_each, pooled, pooled_scores, summary
 from texgen.tasks.mixing import mixing
-
-SamplerChoice = Sampler | str | Mapping[str, Any] | None
-Map = Tensor | np.ndarray
 
 
 class TextureModel(nn.Module):
     """`core` is the model proper, in standardised units, and `config` is how it was trained.
 
     Every method's `sampler` is None for the saved one, a name, settings such as {"steps": 50}, or
-    an instance such as `Gibbs(temperature=0.9)`.
+    an instance such as `Gibbs(temperature=0.9)`. What it leaves out comes from the saved one.
     A model of several textures also needs a `texture` by name, or `labels`: integers (H, W) that
     give each pixel's place in `textures`.
     """
@@ -66,25 +65,12 @@ class TextureModel(nn.Module):
 
     def _chosen(self, sampler: SamplerChoice) -> tuple[Model, Sampler | None]:
         """The core and the sampler to use. A model with no chain has sampling settings itself."""
-        if isinstance(sampler, Sampler):
-            name = getattr(sampler, "name", type(sampler).__name__)
-            check_suits(self.core, name, getattr(sampler, "needs", ChainModel))
-            if sampler.schedule is type(sampler).schedule:
-                usual = self.sampler(name if name in SAMPLERS else None)
-                sampler = replace(sampler, schedule=usual.schedule) if usual else sampler
-            return self.core, sampler
-        if not isinstance(sampler, str | Mapping | None):
-            raise TexgenError(
-                f"sampler must be a name, a dict of settings or a sampler such as Gibbs(), but it "
-                f"is {sampler!r}."
-            )
-        changes = {"name": sampler} if isinstance(sampler, str) else dict(sampler or {})
-        own = {key: changes.pop(key) for key in self.core.sampling_settings if key in changes}
-        base = self.config["sampler"]
-        if changes.get("name", base["name"]) != base["name"]:
-            base = sampler_config(changes["name"])
-        core = self.core.with_settings(**own) if own else self.core
-        return core, make_sampler(core, base | changes)
+        core = self.core
+        if isinstance(sampler, Mapping):
+            own = {key: sampler[key] for key in core.sampling_settings if key in sampler}
+            sampler = {key: value for key, value in sampler.items() if key not in own}
+            core = core.with_settings(**own) if own else core
+        return core, chosen_sampler(core, sampler, self.config["sampler"])
 
     def synthesize(
         self,
@@ -107,13 +93,14 @@ class TextureModel(nn.Module):
         if len(present) == 1:
             core, tiles = core.given(present[0]), flag("tileable", tileable)
             images = tasks.synthesize(core, chain, shape, count, generator, tiles)
-            return scalings[present[0]].restore(images)
+            return scalings[present[0]].restore(_sound(core, images))
         if tileable:
             raise TexgenError(
                 "A picture of several textures cannot be tileable. Drop one of the two."
             )
         mixed = painters.chain(core, chain)
         images = tasks.synthesize_layout(mixed.model, mixed.sampler, places, count, generator)
+        images = _sound(core, images)
         return torch.stack([scalings[i].restore(images) * (places == i) for i in present]).sum(0)
 
     def inpaint(
@@ -130,34 +117,26 @@ class TextureModel(nn.Module):
     ) -> Tensor:
         """`images` (N, C, H, W) in 0..1, filled where the bool `mask` (H, W) is True.
 
-        Other pixels are returned exactly, and the hole's own are never read, nor are those
-        where the bool `ignore` is True. `zoom` scales the
-        pictures to the size that the model learnt at; `auto` tells the model's own scale from
-        that of the original example by the grain around the hole. With `tileable`, the pictures
-        are taken to wrap around, so a fill along their edges joins up with the opposite side.
+        A mask (N, H, W) or (N, 1, H, W) gives each image a hole of its own. Other pixels are
+        returned exactly, and the hole's own are never read, nor are those where the mask `ignore`
+        is True. `zoom` scales the pictures to the size that the model learnt at; `auto` tells the
+        model's own scale from that of the original example by the grain around the hole. With
+        `tileable`, the pictures are taken to wrap around, so a fill along their edges joins up
+        with the opposite side.
         """
-        hole = self._hole(images, mask)
-        ignored = torch.zeros_like(hole) if ignore is None else self._hole(images, ignore)
-        x = images.detach().to(self.core.like()).masked_fill(hole | ignored, 0)
-        if not (x.min() >= -0.01 and x.max() <= 1.01):
-            raise TexgenError("The known pixels must be finite and in 0..1. Rescale the images.")
-        x = self._in_own_channels(x)
+        holes = as_holes(mask, images).to(self.device)
+        ignored = torch.zeros_like(holes) if ignore is None else as_holes(ignore, images).to(holes)
+        holes, ignored = torch.broadcast_tensors(holes, ignored)
+        x = images.detach().to(self.core.like()).masked_fill(holes | ignored, 0)
+        x = self._in_own_channels(in_range(x))
         (core, chain), generator = self._chosen(sampler), seeded(seed, self.device, "inpainting")
-        places = self._labels(texture, labels, (hole.shape[0], hole.shape[1])).expand_as(hole)
-        scalings = list(self.scalings.values())
-        tasks.mend(
-            core,
-            chain,
-            scalings,
-            x,
-            hole,
-            ignored,
-            places,
-            zoom,
-            generator,
-            flag("tileable", tileable),
-        )
-        return torch.where(hole.to(images.device), x.to(images), images.detach())
+        places = self._labels(texture, labels, (x.shape[2], x.shape[3])).expand(x.shape[2:])
+        scalings, periodic = list(self.scalings.values()), flag("tileable", tileable)
+        for part, hole, unread in zip(x.chunk(len(holes)), holes, ignored, strict=True):
+            tasks.mend(
+                core, chain, scalings, part, hole[0], unread[0], places, zoom, generator, periodic
+            )
+        return torch.where(holes.to(images.device), _sound(core, x).to(images), images.detach())
 
     def defects(
         self, images: Tensor, zoom: float | str = "auto", texture: str | None = None
@@ -169,7 +148,8 @@ class TextureModel(nn.Module):
         """
         inspector, results = self.inspector(texture), []
         for index, image in enumerate(self.as_input(images).split(1)):
-            scores, fits = inspector.inspect(image, zoom)
+            with evaluating(inspector.model):
+                scores, fits = inspector.inspect(image, zoom)
             if not fits:
                 warnings.warn(f"Image {index} {MISMATCH}. Do not trust its map.", stacklevel=2)
             results.append(scores)
@@ -197,7 +177,8 @@ class TextureModel(nn.Module):
             examples = load_examples(config["texture"], self.device, **config["dataset"])
             own = [e for name, e in examples.items() if texture in (None, name)]
             good = [example.test[None].to(self.core.like()) for example in own]
-        self.calibration = inspector.calibrated(good)
+        with evaluating(inspector.model):
+            self.calibration = inspector.calibrated(good)
 
     def inspector(self, texture: str | None = None) -> Inspector:
         """What `defects` delegates to."""
@@ -217,20 +198,71 @@ class TextureModel(nn.Module):
         protocol = Benchmark(
             **checked_keys("metrics", {**config["metrics"], **(metrics or {})}, Benchmark)
         )
-        texture = config["texture"] if texture is None else texture
+        tests = {name: example.test for name, example in self._examples(texture).items()}
+        seed = config["seed"] if seed is None else seed
+        results = evaluate_each(*self._chosen(sampler), tests, protocol, seed)
+        for result in results.values():
+            _sound(self.core, result.samples)
+        return pooled(results)
+
+    def _examples(self, texture: Sources | None) -> dict[str, Example]:
+        """`texture`, or the run's own, split as the run split it."""
+        texture = self.config["texture"] if texture is None else texture
         if texture is None:
             raise TexgenError("This model learnt from pixels in memory. Say which texture to use.")
-        examples = load_examples(texture, self.device, **config["dataset"])
+        examples = load_examples(texture, self.device, **self.config["dataset"])
         if len(examples) != len(self.textures):
             raise TexgenError(
                 f"Give one texture for each of the model's: {', '.join(self.textures)}."
             )
-        tests = {
-            name: self._in_own_channels(e.test[None].to(self.core.like()))[0]
-            for name, e in examples.items()
+        return {
+            name: replace(example, test=self.as_input(example.test[None])[0])
+            for name, example in examples.items()
         }
-        seed = config["seed"] if seed is None else seed
-        return pooled(evaluate_each(*self._chosen(sampler), tests, protocol, seed))
+
+    def log_likelihood(
+        self,
+        images: Tensor,
+        seed: int = 0,
+        steps: int = likelihood.STEPS,
+        chains: int = likelihood.CHAINS,
+        mask: Map | None = None,
+        texture: str | None = None,
+    ) -> likelihood.Bounds:
+        """A low and a high estimate (N,) for `images` (N, C, H, W) in 0..1, in nats a pixel.
+
+        It is the density of the standardised pixels, for which white noise has about -1.42 a
+        channel. `chains` anneal for so many `steps`, forwards and backwards; more steps bring the
+        two together. With a bool `mask` (H, W), the pixels where it is True are scored, given the
+        others. The images must be at the scale that the model learnt.
+        """
+        likelihood.checked(self.core)
+        index = int(self._labels(texture, None, (1, 1)))
+        generator = seeded(seed, self.device, "likelihood")
+        x = self.scalings[self.textures[index]].standardise(in_range(self.as_input(images)))
+        free = None if mask is None else as_mask(mask, images).to(self.device)
+        found = likelihood.log_likelihood(self.core.given(index), x, generator, steps, chains, free)
+        return likelihood.Bounds(found.low.to(images), found.high.to(images))
+
+    def evaluate_likelihood(
+        self,
+        texture: Sources | None = None,
+        seed: int | None = None,
+        steps: int = likelihood.STEPS,
+        size: int | None = None,
+    ) -> dict[str, Score]:
+        """`log_likelihood` of the held-out part in squares of `size`, and that of two baselines.
+
+        They are white noise, and unless the squares are large, a Gaussian with the training part's
+        covariance.
+        """
+        likelihood.checked(self.core)
+        seed = self.config["seed"] if seed is None else seed
+        generator, scores = seeded(seed, self.device, "likelihood"), {}
+        for index, (name, example) in enumerate(self._examples(texture).items()):
+            found = likelihood.held_out(self.core.given(index), example, generator, steps, size)
+            scores[name] = {key: summary(values) for key, values in found.items()}
+        return pooled_scores(scores)
 
     def mixing(
         self,
@@ -254,20 +286,48 @@ class TextureModel(nn.Module):
         weights = {name: tensor.cpu() for name, tensor in self.core.state_dict().items()}
         return {
             "model": {"name": self.core.name, "settings": self.core.settings, "weights": weights},
-            "scalings": {name: asdict(scaling) for name, scaling in self.scalings.items()},
             "config": self.config,
-        } | ({"calibration": asdict(self.calibration)} if self.calibration else {})
+        } | self._measured()
+
+    def _measured(self) -> dict[str, Any]:
+        """What belongs with the weights, as plain values."""
+        scalings = {name: asdict(scaling) for name, scaling in self.scalings.items()}
+        calibration = {"calibration": asdict(self.calibration)} if self.calibration else {}
+        return {"scalings": scalings, **calibration}
+
+    def get_extra_state(self) -> Tensor:
+        """The scalings and calibration, as bytes of JSON: programs expect a dict of tensors."""
+        return torch.tensor(list(json.dumps(self._measured()).encode()), dtype=torch.uint8)
+
+    def set_extra_state(self, state: Tensor) -> None:
+        measured = json.loads(bytes(state.to(torch.uint8).tolist()))
+        self.scalings, self.calibration = _from_measured(measured)
+
+    def _load_from_state_dict(self, state_dict: Any, prefix: str, *rest: Any) -> None:
+        key = f"{prefix}_extra_state"
+        if key not in state_dict and any(name.startswith(prefix) for name in state_dict):
+            warnings.warn(
+                "This state dict has no scalings, like those of texgen 0.2. The model keeps its "
+                "own brightness and contrast, which are right only for the same example.",
+                stacklevel=1,
+            )
+            state_dict[key] = self.get_extra_state()  # torch has made a copy of the caller's dict
+        super()._load_from_state_dict(state_dict, prefix, *rest)
 
     @classmethod
     def from_contents(cls, contents: dict[str, Any], path: Path) -> Self:
         """The model in a checkpoint, on the CPU. `path` is for error messages."""
         try:
             saved = contents["model"]
-            core = model_class(saved["name"])(**saved["settings"])
+            kind = model_class(saved["name"])
+            with global_seed(0, torch.device("cpu"), "weights", kind):
+                core = kind(**saved["settings"])
+            floats = [w.dtype for w in saved["weights"].values() if w.is_floating_point()]
+            if set(floats) == {torch.float64}:
+                core.double()
             core.load_state_dict(saved["weights"])
-            scalings = {name: Scaling(**values) for name, values in contents["scalings"].items()}
-            calibration = contents.get("calibration") and Calibration(**contents["calibration"])
-            model = cls(core, scalings, contents["config"], calibration)
+            scalings, calibration = _from_measured(contents)
+            model = cls(core, scalings, contents["config"], calibration).eval()
         except TexgenError as error:
             raise TexgenError(f"Cannot use the checkpoint {path}. {error}") from error
         except (KeyError, TypeError, RuntimeError, AttributeError) as error:
@@ -286,7 +346,7 @@ class TextureModel(nn.Module):
             return torch.tensor(index, device=self.device)
         if texture is not None:
             raise TexgenError("Give either a texture or labels, not both.")
-        places = _as_map("labels", labels, size)
+        places = as_map("labels", labels, size)
         if places.is_floating_point() or places.min() < 0 or places.max() >= len(names):
             raise TexgenError(
                 f"labels must be whole numbers from 0 to {len(names) - 1}, for {names}."
@@ -295,19 +355,10 @@ class TextureModel(nn.Module):
 
     def as_input(self, images: Tensor) -> Tensor:
         """`images` (N, C, H, W) with the model's channels, device and dtype."""
-        _check_images(images)
+        check_images(images)
         if not images.isfinite().all():
             raise TexgenError("The images have NaN or infinite pixels. Crop them away.")
         return self._in_own_channels(images.detach()).to(self.core.like())
-
-    def _hole(self, images: Tensor, mask: Map) -> Tensor:
-        _check_images(images)
-        hole = _as_map("mask", mask, (images.shape[2], images.shape[3]))
-        if hole.dtype != torch.bool:
-            raise TexgenError("The mask must be bool, True in the hole. Try `mask > 0`.")
-        if hole.all():
-            raise TexgenError("The mask covers the whole image. To make new texture, use sample.")
-        return hole.to(self.device)
 
     def _in_own_channels(self, x: Tensor) -> Tensor:
         if x.shape[1] == self.core.channels:
@@ -320,16 +371,21 @@ class TextureModel(nn.Module):
         )
 
 
-def _check_images(images: Tensor) -> None:
-    if not (isinstance(images, Tensor) and images.ndim == 4 and images.is_floating_point()):
-        raise TexgenError("images must be a float tensor (N, C, H, W) in 0..1.")
-
-
-def _as_map(name: str, values: Map, size: tuple[int, int]) -> Tensor:
-    tensor = torch.as_tensor(values.copy() if isinstance(values, np.ndarray) else values)
-    if tensor.shape != size:
+def _sound(core: Model, images: Tensor) -> Tensor:
+    """The `images` that `core` has just made, unless its chains went wrong."""
+    core.warn_of_faults()
+    if not images.isfinite().all():
         raise TexgenError(
-            f"The size of the {name} is {tuple(tensor.shape)}, but that of the image is {size} "
-            "(height, width). Make them the same."
+            f"Sampling from model={core.name} diverged to NaN or infinite pixels. Lower "
+            "sampler.step_size if it has one, or use a sampler with a Metropolis test."
         )
-    return tensor
+    return images
+
+
+def _from_measured(measured: Mapping[str, Any]) -> tuple[dict[str, Scaling], Calibration | None]:
+    scalings = {}
+    for name, values in measured["scalings"].items():
+        pairs = {key: tuple(values[key]) for key in ("scale", "dpi") if values.get(key)}
+        scalings[name] = Scaling(**values | pairs)  # JSON has no tuples
+    calibration = measured.get("calibration")
+    return scalings, Calibration(**calibration) if calibration else None

@@ -17,10 +17,16 @@ def run(config: Config) -> None:
     if out:
         check_writable(out, flag("overwrite", config["overwrite"]))
     sampler, metrics = given(config["sampler"]), given(config["metrics"])
+    likelihood = {}
+    if flag("likelihood", config.get("likelihood", False)):  # first, as most models are refused
+        steps, size = config["likelihood_steps"], config["likelihood_size"]
+        likelihood = model.evaluate_likelihood(config["texture"], config["seed"], steps, size)
     if config["mixing"] is not None:
         _plot_mixing(model, config)
-    scores = model.evaluate(config["texture"], config["seed"], sampler, metrics)
+    scores = model.evaluate(config["texture"], config["seed"], sampler, metrics) | likelihood
     print(describe(scores, model.config))
+    if likelihood:
+        print("Log-likelihoods are in nats a pixel, in standardised units. Higher is better.")
     if out:
         write_scores(out, scores)
         print(f"Wrote {out}")

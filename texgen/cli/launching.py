@@ -14,7 +14,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
 from texgen import progress
-from texgen.cli import sweeps
+from texgen.cli import own_code, sweeps
 from texgen.cli.help import describe
 from texgen.cli.paths import quote_path
 from texgen.cli.presets import reading_any_yaml
@@ -35,6 +35,7 @@ def launch(
     if flags & {"-h", "--help"}:
         print(describe(name, arguments))
         return
+    imports, arguments = own_code.split(arguments)
     sweep = bool(flags) or "hydra.mode=MULTIRUN" in arguments
     arguments = for_hydra([quote_path(argument, sweep) for argument in amend(arguments)], name)
     swept = sweeps.swept_keys(arguments) if sweep else []
@@ -52,7 +53,8 @@ def launch(
                 progress.shown(config.progress is True),
                 sweeps.job(config, swept),
             ):
-                job(check_limits(plain(config)))
+                own_code.load(imports)  # a sweep's job may be a process of its own
+                job(check_limits(own_code.checked(plain(config))))
         except TexgenError as error:
             if sweep:
                 raise  # Hydra runs the other jobs first
@@ -63,7 +65,12 @@ def launch(
                     made.rmdir()  # Hydra makes it even for a run that is refused or resumed
 
     try:
-        with config_errors(), reading_any_yaml(), _collecting_seldom():
+        with (
+            config_errors(),
+            reading_any_yaml(),
+            _collecting_seldom(),
+            own_code.offered(imports, arguments),
+        ):
             app()
     except (TexgenError, OSError) as error:
         sys.exit(f"error: {error}")

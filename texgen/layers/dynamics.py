@@ -25,9 +25,19 @@ def metropolis(
 
     Each pair holds the values at the start and at the end.
     """
-    (start, end), (first, last), (before, after) = points, momenta, energies
+    accepted, chance = metropolis_test(momenta, energies, generator, temperature)
+    return torch.where(accepted[:, None, None, None], points[1], points[0]), chance
+
+
+def metropolis_test(
+    momenta: tuple[Tensor, Tensor],
+    energies: tuple[Tensor, Tensor],
+    generator: torch.Generator,
+    temperature: float,
+) -> tuple[Tensor, Tensor]:
+    """Whether each trajectory's end is accepted (N,), and the chance (N,) of that."""
+    (first, last), (before, after) = momenta, energies
     kinetic = ((last - first) * (last + first)).sum((1, 2, 3)) / 2
     rise = (after - before + kinetic) / temperature
     chance = torch.where(rise.isfinite(), (-rise).exp().clamp(max=1), 0)
-    accepted = uniform_like(chance, generator) < chance
-    return torch.where(accepted[:, None, None, None], end, start), chance
+    return uniform_like(chance, generator) < chance, chance

@@ -104,6 +104,11 @@ class LearningRule(ABC):
             self.generator.set_state(state["generator"])
 
 
+def named_rules() -> dict[str, type[LearningRule]]:
+    """Every rule that is defined, by name. Of two with one name, it is the later."""
+    return {name: rule for rule in _RULES for name in rule.rules}
+
+
 def rules_for(kind: type[Model]) -> dict[str, type[LearningRule]]:
     """The rules that can train a model of this class, by name. The most specific comes first."""
     found: dict[str, type[LearningRule]] = {}

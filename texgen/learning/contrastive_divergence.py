@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import torch
@@ -16,7 +15,8 @@ from texgen.models import EnergyModel
 from texgen.models.context import evaluating
 from texgen.progress import warn
 from texgen.runtime import noise_like
-from texgen.samplers import Gibbs, Sampler, Schedule, State
+from texgen.samplers import Gibbs, Sampler, State
+from texgen.samplers.settings import changed
 from texgen.tasks.growth import from_noise
 
 
@@ -24,7 +24,7 @@ def for_learning(sampler: Sampler) -> Sampler:
     """Descent draws no samples to learn from, so Gibbs sampling stands in for it."""
     if sampler.stochastic:
         return sampler
-    return Gibbs(schedule=Schedule(anneal_from=3, grow=sampler.schedule.grow))
+    return Gibbs(anneal_from=3, grow=sampler.grow)
 
 
 class ContrastiveDivergence(EnergyDescent):
@@ -108,10 +108,8 @@ class ContrastiveDivergence(EnergyDescent):
         every = (self.recipe.restart_every or 0) * distributed.size()  # as often for each chain
         if not every or self.step % every:
             return
-        schedule = replace(
-            self.sampler.schedule, burn_in=self.recipe.restart_sweeps, steps=1, trim=False
-        )
-        sampler = replace(self.sampler, temperature=1, schedule=schedule)
+        sweeps = self.recipe.restart_sweeps
+        sampler = changed(self.sampler, burn_in=sweeps, steps=1, trim=False, temperature=1)
         chains, size = self.chains[texture], self.batch_size
         noisy = chains._replace(x=chains.x[: self.recipe.restart_chains])
         fresh = list(from_noise(model, sampler, noisy, self.generator).x)

@@ -16,6 +16,7 @@ from texgen.learning.recipe import RULES, Recipe
 from texgen.models.boltzmann.dbn import DeepBelief
 from texgen.models.boltzmann.stacked import StackedRBM
 from texgen.samplers import Sampler
+from texgen.samplers.settings import changed
 
 _PATCHES_TO_START = 16
 
@@ -82,7 +83,7 @@ class Layerwise(LearningRule):
             recipes = [replace(r, restart_at_data=0) if r.rule == "cd" else r for r in recipes]
         self.recipe = recipes[-1]
         # The sampler's growth is timed for cells. Pixels are much smaller.
-        bottom = replace(sampler, schedule=replace(sampler.schedule, growth_sweeps=1))
+        bottom = changed(sampler, growth_sweeps=1)
         self.stages = [
             ContrastiveDivergence(model.stack[0], bottom, examples, recipes[0], generator)
         ]

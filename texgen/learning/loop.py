@@ -76,6 +76,7 @@ class TrainingLoop:
             if learner.step % learner.report_every == 0 or learner.step in checks or learner.done:
                 figures = learner.diagnostics() | {key: float(v) for key, v in info.items()}
                 self.check_finite(*figures.values())
+                learner.model.warn_of_faults()
                 for callback in callbacks:
                     callback.on_report(self, figures)
             if learner.step in checks:
@@ -114,8 +115,11 @@ class TrainingLoop:
         if not (all(map(math.isfinite, figures)) and all(w.isfinite().all() for w in weights)):
             raise TexgenError(
                 f"Training diverged: it had turned NaN or infinite by step {self.learner.step}. "
-                "Lower trainer.lr. Any checkpoint from before then is kept."
+                f"Lower trainer.lr{self._step_size()}. Any checkpoint from before then is kept."
             )
+
+    def _step_size(self) -> str:
+        return " or sampler.step_size" if hasattr(self.sampler, "step_size") else ""
 
     def state_dict(self) -> dict[str, Any]:
         best = None if self.best is None else self.best.state_dict()

@@ -83,6 +83,9 @@ class Model(nn.Module, ABC):
     def measure(self, example: Tensor, generator: torch.Generator) -> None:
         """Set whatever is read straight off the `example` (C, H, W), such as a whitening matrix."""
 
+    def warn_of_faults(self) -> None:
+        """Warn of what hot loops could only note, as they may not wait for the device."""
+
     @classmethod
     def prefers_cpu(cls) -> bool:
         """Whether `device=auto` should pass over a GPU."""

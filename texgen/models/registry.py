@@ -32,7 +32,8 @@ def model_class(name: str, also: Collection[str] = ()) -> type["Model"]:
     if not found:
         raise TexgenError(
             f"Unknown model {name!r}. Choose from: {', '.join(sorted({*_NAMED, *also}))}. "
-            "If it is your own, import the module that defines it first."
+            "If it is your own, import the module that defines it first, or give a command "
+            "imports=FILE.py."
         )
     if len(found) > 1:
         raise TexgenError(

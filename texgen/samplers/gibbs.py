@@ -48,7 +48,8 @@ class Deterministic(Sampler):
     needs = BlockModel
     stochastic = False
 
-    schedule: Schedule = field(default=Schedule(steps=50), kw_only=True)
+    steps: int = 50
+    schedule: Schedule = field(default=Schedule(steps=50), kw_only=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -40,10 +40,11 @@ def show(
     """
     runs, picture = (model.driver, model.render) if driven else (model, model.denoise)
     total = picture(state.x, generator, sampler.temperature)
-    for _ in range(sampler.schedule.average - 1):
+    for _ in range(sampler.average - 1):
         state = sampler.run(runs, state, generator, 1, sampler.temperature, free)
         total = total + picture(state.x, generator, sampler.temperature)
-    return total / sampler.schedule.average
+    # Binary units would turn a chain that has diverged into a finite picture. This keeps it NaN.
+    return total / sampler.average + 0 * state.x.sum((1, 2, 3), keepdim=True)
 
 
 def burn_in(model: ChainModel, sampler: Sampler, like: Tensor, generator: torch.Generator) -> State:
@@ -96,11 +97,11 @@ def fill(
     free = F.pad(hole, pad, value=True)
     state = State(F.pad(x, pad).masked_fill(free, 0))
 
-    depth = ndimage.distance_transform_edt(free.cpu().numpy()) * sampler.schedule.grow
+    depth = ndimage.distance_transform_edt(free.cpu().numpy()) * sampler.grow
     opens_at = np.ceil((depth - 2 * model.reach).clip(0) / _PIXELS_PER_SWEEP)
     last = int(opens_at.max())
     opens = torch.from_numpy(opens_at).float().to(x.device)
-    for step in range(1, max(sampler.schedule.steps, last + sampler.schedule.steps // 2) + 1):
+    for step in range(1, max(sampler.steps, last + sampler.steps // 2) + 1):
         moving = free & (opens <= step) if step < last else free
         state, _ = sampler.step(model, state, generator, sampler.temperature, moving)
     image = show(model, sampler, state, generator, free)

@@ -76,8 +76,8 @@ def evaluate(
     fills = inpaint(model, sampler, truth.masked_fill(hole, 0), hole, generator)
     scores = score_samples(samples, texture, protocol) | score_fills(fills, truth, hole)
     if protocol.extra_tss:
-        scores["abs_tss"] = _summary(metrics.tss(_windows(samples, protocol), texture, True))
-        scores["fill_tss"] = _summary(metrics.tss(_within(hole, fills), texture))
+        scores["abs_tss"] = summary(metrics.tss(_windows(samples, protocol), texture, True))
+        scores["fill_tss"] = summary(metrics.tss(_within(hole, fills), texture))
     return Evaluation(scores, samples, frames, fills[: len(frames)], hole)
 
 
@@ -97,16 +97,21 @@ def evaluate_each(
 
 def pooled(results: Mapping[str, Evaluation]) -> dict[str, Score]:
     """The scores over all textures. With several, each one's follow, as in "tss/D6"."""
+    return pooled_scores({name: result.scores for name, result in results.items()})
+
+
+def pooled_scores(results: Mapping[str, dict[str, Score]]) -> dict[str, Score]:
+    """`pooled`, from each texture's scores."""
     first, *others = results.values()
     if not others:
-        return first.scores
+        return first
     scores: dict[str, Score] = {}
-    for metric, score in first.scores.items():
-        parts = [result.scores[metric] for result in results.values()]
+    for metric in (metric for metric in first if all(metric in other for other in others)):
+        parts = [result[metric] for result in results.values()]
         mean = fmean(part["mean"] for part in parts)
         variance = fmean(part["std"] ** 2 + (part["mean"] - mean) ** 2 for part in parts)
-        scores[metric] = {"mean": mean, "std": variance**0.5, "n": score["n"] * len(parts)}
-    each = {f"{m}/{name}": s for name, result in results.items() for m, s in result.scores.items()}
+        scores[metric] = {"mean": mean, "std": variance**0.5, "n": sum(p["n"] for p in parts)}
+    each = {f"{m}/{name}": s for name, result in results.items() for m, s in result.items()}
     return scores | each
 
 
@@ -125,7 +130,7 @@ def inpainting_frames(texture: Tensor, protocol: Benchmark) -> tuple[Tensor, Ten
 def score_samples(samples: Tensor, texture: Tensor, protocol: Benchmark) -> dict[str, Score]:
     """TSS and SWD of `samples` (N, C, H, W)."""
     tss = metrics.tss(_windows(samples, protocol), texture)
-    return {"tss": _summary(tss), "swd": _swd(samples, texture)}
+    return {"tss": summary(tss), "swd": _swd(samples, texture)}
 
 
 def _windows(samples: Tensor, protocol: Benchmark) -> Tensor:
@@ -140,26 +145,26 @@ def score_real_patches(example: Example) -> dict[str, Score]:
     """The training part, scored as if a model had made it: the mark for honest samples."""
     patches = random_patches(example.train, 1000, _TSS_WINDOW, seeded(0, example.train.device))
     return {
-        "tss": _summary(metrics.tss(patches, example.test)),
+        "tss": summary(metrics.tss(patches, example.test)),
         "swd": _swd(example.train[None], example.test),
     }
 
 
 def _swd(samples: Tensor, texture: Tensor) -> Score:
-    return _summary(metrics.swd(samples, texture[None], seeded(0, stream="directions")))
+    return summary(metrics.swd(samples, texture[None], seeded(0, stream="directions")))
 
 
 def score_fills(fills: Tensor, truth: Tensor, hole: Tensor) -> dict[str, Score]:
     """MSSIM and NCC within the centred square `hole`."""
     pair = _within(hole, fills), _within(hole, truth)
-    return {"mssim": _summary(metrics.mssim(*pair)), "ncc": _summary(metrics.ncc(*pair))}
+    return {"mssim": summary(metrics.mssim(*pair)), "ncc": summary(metrics.ncc(*pair))}
 
 
 def _within(hole: Tensor, images: Tensor) -> Tensor:
     return centre(images, int(hole.any(0).sum()))
 
 
-def _summary(values: Tensor) -> Score:
+def summary(values: Tensor) -> Score:
     return {"mean": float(values.mean()), "std": float(values.std(correction=0)), "n": len(values)}
 
 

@@ -21,9 +21,9 @@ def from_noise(
 ) -> State:
     """New chains in the shape of `like`, with its adaptation."""
     size = (like.x.shape[2], like.x.shape[3])
-    side = model.seed_side if sampler.schedule.grow else max(size)
+    side = model.seed_side if sampler.grow else max(size)
     state = like._replace(x=noise_like(like.x[..., :side, :side], generator))
-    state = sampler.anneal(model, state, generator, sampler.schedule.burn_in, sampler.temperature)
+    state = sampler.anneal(model, state, generator, sampler.burn_in, sampler.temperature)
     return state if side >= max(size) else _grow(model, sampler, state, size, generator)
 
 
@@ -44,12 +44,10 @@ def _grow(
     canvas[..., box[0] : box[1], box[2] : box[3]] = seed.x
 
     pace, state = model.pace, seed
-    sweeps = pace * sampler.schedule.growth_sweeps
+    sweeps = pace * sampler.growth_sweeps
     turns = cycle([(pace, 0), (0, pace)] if model.grows_by_turns else [(pace, pace)])
-    settle = max(1, sampler.schedule.steps // 4)
-    passes = (
-        _front_depth(model) * sampler.schedule.growth_sweeps
-    )  # over a pixel, as the front goes by
+    settle = max(1, sampler.steps // 4)
+    passes = _front_depth(model) * sampler.growth_sweeps  # over a pixel, as the front goes by
     bar = progress.bar("sampling", (height * width - _area(box)) * passes + height * width * settle)
     while box != (0, height, 0, width):
         old, (down, across) = box, next(turns)
@@ -59,11 +57,11 @@ def _grow(
             max(box[2] - across, 0),
             min(box[3] + across, width),
         )
-        if sampler.schedule.inherit:
+        if sampler.inherit:
             grown = canvas[..., old[0] : old[1], old[2] : old[3]].clone()
             canvas[..., box[0] : box[1], box[2] : box[3]] = grown.mean((2, 3), keepdim=True)
             canvas[..., old[0] : old[1], old[2] : old[3]] = grown
-        if sampler.schedule.trim:
+        if sampler.trim:
             window = canvas[..., old[0] : old[1], old[2] : old[3]]
             inside = _uncut(old, box, model.rim, canvas.device)
             window.copy_(torch.where(inside, window, model.blank(1, (1, 1))))

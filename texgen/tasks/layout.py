@@ -29,6 +29,6 @@ def synthesize_layout(
     mixed = model.given(padded)
     with evaluating(mixed):
         state = sampler.run(
-            mixed, State(x), generator, max(1, sampler.schedule.steps // 8), sampler.temperature
+            mixed, State(x), generator, max(1, sampler.steps // 8), sampler.temperature
         )
         return centre(show(mixed, sampler, state, generator), *labels.shape)

@@ -86,6 +86,15 @@ class GaussianRBM(LatentModel):
         size = (x.shape[2], x.shape[3])
         return self.sharing.emit(hidden, self.gamma * self.weight, self.hidden_centre(), size)
 
+    def pixel_precision(self) -> Tensor:
+        """(C, 1, 1), with no hidden unit on."""
+        return self.weight.new_full((self.channels, 1, 1), 1 / self.gamma)
+
+    def pixel_conditional(self, hidden: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
+        """The precision of each pixel given `hidden`, and that times its mean."""
+        # Given bool states, a kernel would round the weights.
+        return self.pixel_precision(), self.visible_mean(hidden.to(x.dtype), x) / self.gamma
+
     @torch.no_grad()
     def sample_visible(
         self,

@@ -21,12 +21,14 @@ def conjugate_gradients(
     iterations: int,
     precondition: Operator | None = None,
     tolerance: float = 0,
+    report: Callable[[Tensor], None] | None = None,
 ) -> Tensor:
     """Improve `x` (N, C, H, W) towards the solution of `times(x) = target`, image by image.
 
     `precondition` approximates the inverse of `times`. The residual r times `precondition(r)`
     then estimates the squared error, in standard deviations of the Gaussian with that precision.
     An image stays as it is once the root of that product's mean is within `tolerance`.
+    `report` is told whether any image ended outside it.
     """
 
     def dot(a: Tensor, b: Tensor) -> Tensor:
@@ -48,6 +50,8 @@ def conjugate_gradients(
         step = precondition(residual) if precondition else residual
         previous, error = error, dot(residual, step)
         direction = torch.addcmul(step, error / previous, direction)
+    if report:
+        report((error > goal).any())
     return x
 
 

@@ -1,6 +1,7 @@
 """The product of Student-t experts under any weight sharing."""
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import torch
@@ -35,6 +36,7 @@ class ProductOfT(LatentModel):
     """
 
     whitening: Tensor
+    _unsolved: Tensor | None = None  # whether a draw missed its tolerance since `warn_of_faults`
 
     def __init__(
         self,
@@ -160,9 +162,26 @@ class ProductOfT(LatentModel):
             return conjugate_gradients(times_precision, target, x, self.iterations)
         inverse = preconditioner(self.sharing, filters, hidden.precisions, diagonal, size)
         within = inverse if free is None else lambda residual: inverse(residual).mul_(free)
+        report = self._note_unsolved if self.tolerance else None
         return conjugate_gradients(
-            times_precision, target, x, self.iterations, within, self.tolerance
+            times_precision, target, x, self.iterations, within, self.tolerance, report
         )
+
+    def _note_unsolved(self, unsolved: Tensor) -> None:
+        before = self._unsolved
+        self._unsolved = unsolved if before is None else unsolved | before.to(unsolved.device)
+        if type(unsolved) is Tensor and unsolved.is_cpu:  # a GPU would have to wait for the answer
+            self.warn_of_faults()
+
+    def warn_of_faults(self) -> None:
+        unsolved, self._unsolved = self._unsolved, None
+        if unsolved is not None and unsolved:
+            warnings.warn(
+                f"The solver of model={self.name} stopped at model.iterations={self.iterations} "
+                f"before it reached model.tolerance={self.tolerance}, so its draws are inexact. "
+                "Raise either.",
+                stacklevel=1,
+            )
 
     def denoise(self, x: Tensor, generator: torch.Generator, temperature: float = 1) -> Tensor:
         """The state itself, because the conditional mean of the experts alone is zero."""

@@ -103,7 +103,7 @@ class TssRBM(LatentModel, name="tssrbm"):
         return per_map(self.bias) - self.sharing.up(x.square(), self.phi) / 2
 
     def _gaussian_energy(self, x: Tensor) -> Tensor:
-        return (per_map(self.log_precision.exp()) * x.square()).sum((1, 2, 3)) / 2
+        return (self.pixel_precision() * x.square()).sum((1, 2, 3)) / 2
 
     def _responses_and_logits(self, x: Tensor) -> tuple[Tensor, Tensor]:
         response = self.sharing.up(x, self.weight)
@@ -148,15 +148,19 @@ class TssRBM(LatentModel, name="tssrbm"):
         response = self.sharing.up(x, self.weight)
         return spike_slab(response, *units, generator, temperature, self.tuned, mean_slabs)
 
-    def _conditional(self, hidden: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
+    def pixel_precision(self) -> Tensor:
+        """Lambda (C, 1, 1)."""
+        return per_map(self.log_precision.exp())
+
+    def pixel_conditional(self, hidden: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
         """The precision of each pixel given `hidden`, and that times its mean."""
-        size, precision = (x.shape[2], x.shape[3]), per_map(self.log_precision.exp())
+        size, precision = (x.shape[2], x.shape[3]), self.pixel_precision()
         if self.phi is not None:
             precision = precision + self.sharing.down((hidden != 0).to(x.dtype), self.phi, size)
         return precision, self.sharing.down(hidden, self.weight, size)
 
     def visible_mean(self, hidden: Tensor, x: Tensor, free: Tensor | None = None) -> Tensor:
-        precision, pull = self._conditional(hidden, x)
+        precision, pull = self.pixel_conditional(hidden, x)
         return pull / precision
 
     @torch.no_grad()
@@ -168,7 +172,7 @@ class TssRBM(LatentModel, name="tssrbm"):
         temperature: float = 1,
         free: Tensor | None = None,
     ) -> Tensor:
-        precision, pull = self._conditional(hidden, x)
+        precision, pull = self.pixel_conditional(hidden, x)
         spread = precision.rsqrt()
         return add_noise(pull * spread, math.sqrt(temperature), generator, self.tuned).mul_(spread)
 
