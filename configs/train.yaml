@@ -10,7 +10,8 @@ defaults:
   - experiment: null
   - launcher: null
 
-texture: weave  # a picture file, weave, brick, grass, gravel, wall, pebbles, onyx, or D1 to D112 (Brodatz); a photo gets model=pyramid unless you name another
+texture: weave  # a picture file, weave, brick, grass, gravel, wall, pebbles, onyx, or D1 to D112 (Brodatz); a photo gets model=cascade unless you name another
+maps: null      # the texture's other maps, as [normal.png,rough.png], to learn with it as one material
 seed: 0         # decides all randomness
 resume: null    # a run folder to carry on from
 # Learn all the pictures as one texture, and set a threshold for defects. dataset=inspection sets it.

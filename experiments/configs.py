@@ -7,14 +7,14 @@ from typing import Any
 
 from texgen.config_files import Config, sampler_config
 from texgen.data.example import load_example
-from texgen.learning import DenoisingRecipe, NestingRecipe, Recipe
+from texgen.learning import AdversarialRecipe, DenoisingRecipe, NestingRecipe, Recipe
 from texgen.models import model_class
 from texgen.runs.config import as_overrides, compose
 from texgen.samplers import SAMPLERS, Schedule
 from texgen.tasks.evaluation import Benchmark
 
 _NOT_RECIPE = {"texture", "seed", "device", "overwrite", "progress", "resume"}
-_RULES = {"nesting": NestingRecipe, "denoising": DenoisingRecipe}
+_RULES = {"nesting": NestingRecipe, "denoising": DenoisingRecipe, "adversarial": AdversarialRecipe}
 _composed = cache(compose)
 
 

@@ -1,4 +1,4 @@
-"""Samples and fills of colour photos: patches and the pyramid beside G'MIC and Resynthesizer."""
+"""Samples and fills of colour photos: our models beside G'MIC and Resynthesizer."""
 
 import argparse
 import os
@@ -18,7 +18,7 @@ from torch import Tensor
 from torchvision.transforms.functional import pil_to_tensor, to_pil_image
 
 import texgen
-from experiments import harness, perceptual, report_photos
+from experiments import configs, harness, perceptual, report_photos
 from experiments.harness import Record
 from experiments.sheets import write_sheet
 from texgen import photos
@@ -26,7 +26,21 @@ from texgen.data.textures import COLOUR_PHOTOS, find_texture
 from texgen.errors import TexgenError
 
 SIDE, HOLE = 512, slice(200, 312)
-SEEDS = {"patches": 5, "gmic": 2, "resynthesizer": 1, "pyramid": 1}  # Resynthesizer takes no seed
+LEARNT = {
+    "cascade": {"model": "cascade"},
+    "cascade_long": {"experiment": "cascade_long"},
+    "pyramid": {"model": "pyramid"},
+}
+# Of the samples and the fills. Resynthesizer takes no seed.
+SEEDS = {"patches": 5, "gmic": 2, "resynthesizer": 1, "cascade": 3, "cascade_long": 3, "pyramid": 1}
+RUNS = {
+    f"photos_{method}": {
+        name: harness.Run(method, name, 0, choice) for name in report_photos.PHOTOS
+    }
+    for method, choice in LEARNT.items()
+    if method != "pyramid"  # its recipe is fixed
+}
+_USUAL = ["patches", "gmic", "resynthesizer", "cascade"]
 _FOLDER = harness.OUTPUTS / "photos"
 
 Maker = Callable[[int], Tensor]  # from a seed to a picture (3, SIDE, SIDE)
@@ -69,12 +83,13 @@ def _resynthesizer(torn: Tensor, seed: int) -> Tensor:
     return _as_pixels(resynthesize(_as_image(torn), _as_image(_hole()[None].float())))
 
 
-def learnt_pyramid(source: str) -> tuple[texgen.TextureModel, float]:
-    """The default pyramid, learnt around the hole, and the CPU seconds that took. It is kept."""
-    path = _FOLDER / f"{Path(source).stem}.pt"
-    if not path.exists():
+def learnt(method: str, source: str, seed: int = 0) -> tuple[texgen.TextureModel, float]:
+    """A model learnt around the hole, and the CPU seconds that took. It is kept."""
+    path, run = _FOLDER / f"{Path(source).stem} {method} {seed}.pt", LEARNT[method]
+    now = configs.resolve(run, {})
+    if not path.exists() or configs.changes(configs.recipe_of(texgen.load(path).config), now):
         start = _clock()
-        model = texgen.fit(_photo(source), "pyramid", mask=_hole(), progress=False)
+        model = texgen.fit(_photo(source), seed=seed, overrides=run, mask=_hole(), progress=False)
         path.parent.mkdir(parents=True, exist_ok=True)
         path.with_suffix(".seconds").write_text(str(_clock() - start))
         model.save(path)
@@ -98,7 +113,7 @@ def _makers(method: str, source: str, photo: Tensor) -> tuple[dict[str, Maker], 
         }, 0
     if method == "resynthesizer":
         return {"fill": partial(_resynthesizer, torn)}, 0
-    model, seconds = learnt_pyramid(source)
+    model, seconds = learnt(method, source)
     return {
         "sample": lambda seed: model.synthesize(SIDE, seed=seed)[0].cpu().expand_as(photo),
         "fill": lambda seed: model.inpaint(torn[None], hole, seed)[0],
@@ -140,7 +155,7 @@ def _installed(method: str) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photos", nargs="*", help="image files; the default is the built-in ones")
-    parser.add_argument("--methods", nargs="+", default=list(SEEDS), choices=list(SEEDS))
+    parser.add_argument("--methods", nargs="+", default=_USUAL, choices=list(SEEDS))
     parser.add_argument("--force", action="store_true", help="measure again what is stored")
     arguments = parser.parse_args()
     if find_spec("efficientnet_lite_pytorch") is None:
@@ -152,7 +167,7 @@ def main() -> None:
             print(f"Skipping {method}, which is not installed.")
             continue
         cases = {Path(source).stem: partial(_measure, method, source) for source in sources}
-        harness.measure(f"photos_{method}", cases, arguments.force)
+        harness.measure(f"photos_{method}", cases, arguments.force, RUNS.get(f"photos_{method}"))
     print(report_photos.comparison([Path(source).stem for source in sources]))
     for task in ("sample", "fill"):
         made = [m for m in SEEDS if all(_file(m, source, task).exists() for source in sources)]

@@ -11,6 +11,7 @@ from experiments import (
     irregular,
     iterations,
     large_samples,
+    photos,
     presets,
     processes,
     rows,
@@ -23,6 +24,7 @@ from experiments.harness import Run
 STUDIES: dict[str, dict[str, Run]] = {  # for each file of results, the run behind each of its keys
     **{name: {run.key: run for run in runs} for name, runs in (rows.RUNS | irregular.RUNS).items()},
     **{f"field_{study}": runs for study, runs in fields.RUNS.items()},
+    **photos.RUNS,
     "denoised": tables.DENOISED,
     "depth": depth.RUNS,
     "gamma_sweep": gamma_sweep.RUNS,

@@ -36,6 +36,15 @@ _TINY_OWN = {
         "trainer.patch_size": 24,
         "trainer.pretrain_steps": 2,
     },
+    "adversarial": {
+        "model.width": 4,
+        "model.layers": 2,
+        "model.components": 16,
+        "model.layout_sweeps": 3,
+        "model.detail_sweeps": 2,
+        "trainer.patch_size": 16,
+        "trainer.critic_width": 4,
+    },
     "denoising": {
         "model.width": 6,
         "model.layout_sweeps": 3,
@@ -49,7 +58,7 @@ COLOUR = torch.cat([GREY, GREY.flip(2), 1 - GREY])
 
 
 # One worker compiles the CPU kernels while the other needs none, and no long file is left to last.
-_FIRST = ["triton", "every_model", "pyramid", "processes", "devices", "hosting"]
+_FIRST = ["triton", "every_model", "pyramid", "cascade", "processes", "devices", "hosting"]
 
 
 def pytest_collection_modifyitems(items):

@@ -206,20 +206,20 @@ def test_a_stopped_run_resumes_bit_for_bit(command, run, monkeypatch, number):
 
 
 @pytest.mark.parametrize(
-    ("texture", "overrides", "pyramid"),
+    ("texture", "overrides", "name"),
     [
-        ("my photo.jpg", [], True),
-        ("brick", ["trainer.steps=9", "model.levels=2", "seed=1"], True),
-        (PICTURE, [], True),
-        ("D21", [], False),
-        ("weave", [], False),
-        ("brick", ["model.gamma=0.1"], False),
-        ("brick", ["sampler=hmc"], False),
-        ("brick", ["experiment=gao_roth"], False),
+        ("my photo.jpg", [], "cascade"),
+        ("brick", ["trainer.steps=9", "model.levels=2", "seed=1"], "pyramid"),
+        (PICTURE, [], "cascade"),
+        ("D21", [], None),
+        ("weave", [], None),
+        ("brick", ["model.gamma=0.1"], None),
+        ("brick", ["sampler=hmc"], None),
+        ("brick", ["experiment=gao_roth"], None),
     ],
 )
-def test_a_photo_brings_the_pyramid_unless_another_model_is_meant(texture, overrides, pyramid):
-    assert ("model=pyramid" in with_default_model(overrides, [texture])) == pyramid
+def test_a_photo_brings_its_model_unless_another_is_meant(texture, overrides, name):
+    assert with_default_model(overrides, [texture]) == overrides + [f"model={name}"] * bool(name)
 
 
 def test_nesting_shows_each_round(command):
@@ -236,8 +236,8 @@ def test_evaluate_plots_the_mixing(command, run):
 
 
 def test_a_long_sample_shows_progress(model, capsys, monkeypatch):
-    if model.core.name not in ("cgrbm", "pyramid"):
-        pytest.skip("one chain model, and the pyramid")
+    if model.core.name not in ("cgrbm", "pyramid", "cascade"):
+        pytest.skip("one chain model, and those for photos")
     monkeypatch.setattr(progress, "_DELAY_SECONDS", 0)
     for wanted in (False, True):
         with progress.shown(wanted):
@@ -308,7 +308,7 @@ def test_help_has_the_settings_of_the_model_named(command):
 def test_a_chosen_model_is_announced_with_the_reason(command, capsys, monkeypatch):
     monkeypatch.setattr(run_folder, "train", lambda *_: {})
     for arguments, said in [
-        (["texture=brick"], "model=pyramid, the default for photos"),
+        (["texture=brick"], "model=cascade, the default for photos"),
         (["texture=brick", "sampler.steps=5"], "model=cgrbm, because sampler.steps=5 does not"),
         (["texture=brick", "model=tm"], ""),
     ]:

@@ -278,7 +278,7 @@ def test_samples_keep_the_photos_depth_and_profile(command):
         "model.width=6",
         "hydra.run.dir=run",
     )
-    assert texgen.load("run").core.name == "pyramid"
+    assert texgen.load("run").core.name == "cascade"
     for name, bits in (("b.png", 16), ("b.jpg", 8)):
         command("sample", "checkpoint=run", "size=9", f"out={name}")
         assert (read_picture(Path(name)).bits, read_picture(Path(name)).profile) == (bits, PROFILE)

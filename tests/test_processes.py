@@ -31,6 +31,7 @@ FAMILIES = {
         "trainer.layers.first.rule": "fpcd",
     },
     "nesting": {"model": "mgrf_filters", "trainer.stop": "validation", "trainer.filter_lr": 0.1},
+    "cascade": {"model": "cascade", "model.scales": 3},
     "pyramid": {"model": "pyramid", "model.levels": 3},
 }
 # Saves at every update, so that a kill is likely to fall inside a save.
@@ -60,7 +61,7 @@ def test_a_killed_run_resumes_bit_for_bit(command):
     assert_same_weights("whole", "cut")
 
 
-@pytest.mark.parametrize("family", ["hmc", "layers", "nesting", "pyramid"])
+@pytest.mark.parametrize("family", ["hmc", "layers", "nesting", "pyramid", "cascade"])
 def test_a_run_resumes_from_every_step(command, family, monkeypatch):
     def keep(saver, trainer):
         saver.save()
@@ -72,7 +73,7 @@ def test_a_run_resumes_from_every_step(command, family, monkeypatch):
             "train", *arguments(FAMILIES[family], **{"trainer.steps": 2}), "hydra.run.dir=whole"
         )
     saves = list(Path().glob("step*.pt"))
-    assert len(saves) > (1 if family == "hmc" else 3)  # it has one stage of two steps
+    assert len(saves) > (1 if family in ("hmc", "cascade") else 3)  # one stage of two steps
     for path in saves:
         run_folder.resume(path, {})
         assert_same_weights("whole", path)
@@ -88,7 +89,7 @@ def torchrun(*overrides):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
-@pytest.mark.parametrize("name", ["cgrbm", "tssdbn", "pyramid"])
+@pytest.mark.parametrize("name", ["cgrbm", "tssdbn", "pyramid", "cascade"])
 def test_two_processes_keep_one_model(command, name):
     assert torchrun(*arguments({"model": name})).count("Checkpoint:") == 1
     (folder,) = Path("outputs").glob("*/*")

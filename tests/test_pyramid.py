@@ -16,10 +16,11 @@ from texgen.imaging.holes import clear_rectangle, clusters
 from texgen.imaging.lattice import Waves, find_waves, snap
 from texgen.imaging.patches import enlarge, resize, wrap
 from texgen.models.pyramid import level as level_module
+from texgen.models.pyramid.coarse_to_fine import spread_misfit
 from texgen.models.pyramid.gaussian_field import GaussianField
 from texgen.models.pyramid.level import Level
 from texgen.models.pyramid.marginal import Marginal
-from texgen.models.pyramid.model import Pyramid, _spread_misfit
+from texgen.models.pyramid.model import Pyramid
 from texgen.runtime import seeded
 
 CLOTH = weave(256, pitch=16)
@@ -31,7 +32,7 @@ def pyramid():
     """A small pyramid that has really learnt a coloured weave, with a hole left out."""
     mask = F.pad(torch.ones(48, 48), [104] * 4) > 0
     overrides = {"trainer.steps": 150, "trainer.layout_share": 2, "model.width": 24}
-    return texgen.fit(TINTED, overrides=overrides, progress=False, mask=mask)
+    return texgen.fit(TINTED, "pyramid", overrides=overrides, progress=False, mask=mask)
 
 
 def likeness(images):
@@ -75,7 +76,7 @@ def test_a_fill_continues_the_lattice(pyramid):
 
 def test_a_misfit_is_carried_over_the_edge_of_a_hole_and_fades():
     known = F.pad(torch.zeros(1, 1, 20, 20), [10] * 4, value=1)
-    row = _spread_misfit(torch.where(known > 0, 2.0, 99), known)[0, 0, 20]
+    row = spread_misfit(torch.where(known > 0, 2.0, 99), known)[0, 0, 20]
     assert_close(row[5:11], torch.full((6,), 2.0), atol=0.15, rtol=0)
     assert (row[10:20].diff() <= 0).all() and row[19] == 0
 
@@ -97,7 +98,7 @@ def test_the_work_of_a_fill_follows_the_holes_and_not_the_picture(pyramid, monke
     assert work(8, 200, 1800) <= 2.2 * work(2, 200)
 
 
-@pytest.mark.parametrize("name", ["pyramid", "cgrbm", "mgrf_bp", "quilting"])
+@pytest.mark.parametrize("name", ["cascade", "pyramid", "cgrbm", "mgrf_bp", "quilting"])
 @pytest.mark.parametrize("size", [None, 100])
 def test_hidden_pixels_are_never_learnt_from(name, size, generator):
     mask, weights = F.pad(torch.ones(20, 30), (10, 88, 12, 96)) > 0, []
@@ -109,11 +110,15 @@ def test_hidden_pixels_are_never_learnt_from(name, size, generator):
     assert weights[0]["scalings"] == weights[1]["scalings"]
 
 
-def test_only_the_pyramid_learns_between_dense_scratches():
+def test_only_the_models_for_photos_learn_between_dense_scratches():
     mask = torch.zeros(128, 128, dtype=torch.bool)
     mask[::20] = True
     assert texgen.fit(weave(128), overrides=tiny({"model": "pyramid"}), mask=mask).core.top == 0
-    with pytest.raises(TexgenError, match="Use model=pyramid"):
+    assert (
+        texgen.fit(weave(128), overrides=tiny({"model": "cascade"}), mask=mask).synthesize(64).std()
+        > 0.05
+    )
+    with pytest.raises(TexgenError, match="Use model=cascade"):
         texgen.fit(weave(128), "cgrbm", mask=mask)
 
 

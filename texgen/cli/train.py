@@ -80,7 +80,7 @@ def main() -> None:
     model, note = _chosen(sys.argv[1:]) or (None, None)
 
     def with_model(arguments: list[str]) -> list[str]:
-        if model != "pyramid":
+        if model in (None, "cgrbm"):
             return arguments
         place = list(map(_name, arguments)).index("texture")  # Hydra wants overrides side by side
         return [*arguments[:place], f"model={model}", *arguments[place:]]

@@ -15,6 +15,7 @@ from torch import Tensor
 
 from texgen import compat
 from texgen.data.denoising import reduce_grain
+from texgen.data.maps import described, read_material, unstacked
 from texgen.data.textures import find_picture, lasting_name
 from texgen.errors import TexgenError, checked_keys, flag, integer, number, positive
 from texgen.imaging.analysis import local_mean, roughness
@@ -46,6 +47,7 @@ class Scaling:
     palette: str | None = None  # RGB triples, in hexadecimal
     dpi: tuple[float, float] | None = None  # at the size learnt at
     colour: dict[str, str] | None = None  # `Metadata.colour`, in hexadecimal
+    maps: list[dict[str, Any]] | None = None  # of a material, each as `maps.described` gives it
 
     def picture(self, pixels: Tensor) -> Picture:
         """A sample (C, H, W) in 0..1, with the example's depth, scale, colours and dpi."""
@@ -53,6 +55,18 @@ class Scaling:
         colour = {name: bytes.fromhex(data) for name, data in (self.colour or {}).items()}
         example = Picture(pixels, None, self.bits, profile, None, self.scale, self.dtype, palette)
         return replace(example, metadata=Metadata(self.dpi, colour=colour)).like(pixels)
+
+    def material(self, pixels: Tensor) -> dict[str, Picture]:
+        """A sample (C, H, W) in 0..1 of a material, as each map's picture by its file's name."""
+        if not self.maps:
+            raise TexgenError("This model learnt one picture, and no maps. Use `picture`.")
+        found = {}
+        for one, (planes, alpha) in zip(self.maps, unstacked(self.maps, pixels), strict=True):
+            form = one["form"] | {
+                key: tuple(x) for key, x in one["form"].items() if isinstance(x, list)
+            }
+            found[one["name"]] = replace(replace(self, **form).picture(planes), alpha=alpha)
+        return found
 
     def restore(self, x: Tensor) -> Tensor:
         """Standardised (..., C, H, W) at the example's own brightness and contrast."""
@@ -91,7 +105,7 @@ class Example:
         elif self.holed is not None and self.holed.shape == image.shape:
             raise TexgenError(
                 f"The picture has no square of {SMALLEST} pixels that is clear of holes and "
-                "transparency. Use model=pyramid, which learns around them."
+                "transparency. Use model=cascade, which learns around them."
             )
         if self.lighting is not None:
             image = image - local_mean(image[None], self.lighting, known)[0]
@@ -109,6 +123,7 @@ def load_example(
     grey: bool = False,
     lighting: float | None = None,
     denoise: float = 0,
+    map_files: Sequence[str] | None = None,
 ) -> Example:
     """Read, resize, split and standardise a texture. The keywords are the `dataset` config."""
     holdout = number("dataset.holdout", holdout, 0, 0.9)
@@ -118,11 +133,15 @@ def load_example(
     if isinstance(source, os.PathLike):
         source = str(lasting_name(source))  # a Path is never a built-in name
     name = source if isinstance(source, str) else "The picture"
-    picture = find_picture(source) if isinstance(source, str) else as_picture(source)
-    hidden = picture.transparent()
-    pixels = _checked(name, picture.pixels.masked_fill(hidden, 0))
-    if is_grey(pixels):
-        pixels = pixels[:1]
+    material = read_material(source, map_files, grey) if map_files else None
+    if material:
+        picture, hidden = material.main, material.hidden()
+        pixels = _checked(name, material.stack().masked_fill(hidden, 0))
+    else:
+        picture = find_picture(source) if isinstance(source, str) else as_picture(source)
+        hidden = picture.transparent()
+        pixels = _checked(name, picture.pixels.masked_fill(hidden, 0))
+        pixels = pixels[:1] if is_grey(pixels) else pixels
     if flag("dataset.grey", grey) and len(pixels) == 3:
         pixels = torch.einsum("c,chw->hw", torch.tensor([0.299, 0.587, 0.114]), pixels)[None]
         picture = replace(picture, palette=None)
@@ -146,6 +165,12 @@ def load_example(
     rows = round(split / zoom)
     grain = roughness(train, ~missing[top]), roughness(original[:, :rows], ~hidden[:rows])
     scaling = Scaling(mean, std, zoom, *grain, **_file_form(picture, zoom))
+    if material:
+        maps = [
+            described(one, material) | {"form": _file_form(one.picture, zoom)}
+            for one in material.maps
+        ]
+        scaling = replace(scaling, maps=maps)
     holed = train.masked_fill(missing[top], torch.nan) if missing[top].any() else None
     parts = _cleared(train, missing[top]), _cleared(test, missing[bottom])
     untouched = pixels[:, top] if lighting is None and not denoise else None
@@ -168,6 +193,8 @@ def load_examples(
     if not sources:
         raise TexgenError("The list of textures is empty. Give at least one.")
     checked_keys("dataset", dataset, load_example)
+    if len(sources) > 1 and dataset.get("map_files"):
+        raise TexgenError("maps go with one texture. Train each material by itself.")
     examples = {name: load_example(source, device, **dataset) for name, source in sources.items()}
     if len({len(example.train) for example in examples.values()}) > 1:
         raise TexgenError("Some textures are grey and some in colour. Add dataset.grey=true.")

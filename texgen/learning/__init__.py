@@ -1,5 +1,6 @@
 """Learning rules, and the loop that applies them."""
 
+from texgen.learning.adversarial.rule import Adversarial, AdversarialRecipe
 from texgen.learning.base import LearningRule
 from texgen.learning.choosing import WeightedScores
 from texgen.learning.contrastive_divergence import ContrastiveDivergence
@@ -12,6 +13,8 @@ from texgen.learning.recipe import Recipe
 from texgen.learning.score_matching import DenoisingRecipe, ScoreMatching
 
 __all__ = [
+    "Adversarial",
+    "AdversarialRecipe",
     "Callback",
     "ContrastiveDivergence",
     "DenoisingRecipe",

@@ -44,7 +44,7 @@ class FilterAdam(_Uncompiled):
 
 
 class OrthogonalMomentum(_Uncompiled):
-    """Muon: momentum whose singular values are all set near 1, by Newton-Schulz steps.
+    """Muon: momentum whose singular values are all set near 1.
 
     torch's own takes matrices only, and works in bfloat16, which most CPUs do slowly.
     """
@@ -57,15 +57,18 @@ class OrthogonalMomentum(_Uncompiled):
         filters, rate = self.param_groups[0]["params"], self.param_groups[0]["lr"]
         gradients = torch.stack([weight.grad.flatten(1) for weight in filters])
         mean = self.state[filters[0]].setdefault("mean", torch.zeros_like(gradients))
-        x = gradients.lerp(mean.lerp_(gradients, 0.1), 0.9)
-        x /= torch.linalg.matrix_norm(x, keepdim=True) + 1e-12
-        for _ in range(5):
-            gram = x @ x.mT
-            x = torch.baddbmm(
-                x, gram.baddbmm(gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445
-            )
+        x = orthogonalised(gradients.lerp(mean.lerp_(gradients, 0.1), 0.9), 5)
         for weight, change in zip(filters, x, strict=True):
             weight.mul_(1 - 0.02 * rate).sub_(change.view(weight.shape), alpha=rate)
+
+
+def orthogonalised(x: torch.Tensor, steps: int) -> torch.Tensor:
+    """Matrices `x` (N, rows, columns) with their singular values near 1, by Newton-Schulz steps."""
+    x = x / (torch.linalg.matrix_norm(x, keepdim=True) + 1e-12)
+    for _ in range(steps):
+        gram = x @ x.mT
+        x = torch.baddbmm(x, gram.baddbmm(gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+    return x
 
 
 def make_optimizer(model: EnergyModel, recipe: Recipe) -> torch.optim.Optimizer:

@@ -17,6 +17,7 @@ from texgen.models.boltzmann.pot import FoE, TPoT
 from texgen.models.boltzmann.tm import Tm
 from texgen.models.boltzmann.tmpot import TmPoT
 from texgen.models.boltzmann.tssrbm import TssRBM
+from texgen.models.cascade.model import Cascade
 from texgen.models.copying.efros_leung import EfrosLeung
 from texgen.models.copying.patches.model import Patches
 from texgen.models.copying.quilting import Quilting
@@ -32,6 +33,7 @@ __all__ = [
     "BiFoE",
     "BlockModel",
     "Capability",
+    "Cascade",
     "ChainModel",
     "DeepBelief",
     "DirectModel",

@@ -131,7 +131,7 @@ def _grid(images: Tensor, columns: int) -> Tensor:
 
     torchvision's `make_grid` would do, but importing it takes seconds.
     """
-    shown = images if images.shape[1] == 3 else images[:, :1].expand(-1, 3, -1, -1)
+    shown = images[:, :3] if images.shape[1] >= 3 else images[:, :1].expand(-1, 3, -1, -1)
     columns = min(columns, len(images))
     cells = F.pad(shown.cpu(), (2, 0, 2, 0, 0, 0, 0, -len(images) % columns), value=1)
     sheet = cells.unflatten(0, (-1, columns)).permute(2, 0, 3, 1, 4).flatten(3).flatten(1, 2)

@@ -19,6 +19,7 @@ from texgen import compat
 from texgen.config_files import CONFIG_DIR, Config, options, read
 from texgen.errors import TexgenError
 
+PHOTO_MODEL = "cascade"
 _OPEN_GROUPS = ("model.", "trainer.", "sampler.", "metrics.")
 
 
@@ -77,11 +78,11 @@ def default_model(overrides: Sequence[str], textures: Sequence[object]) -> tuple
         name, reason = "cgrbm", "the default for the weave, the Brodatz textures and lists"
     elif "dataset=inspection" in overrides:
         name, reason = "cgrbm", "the default for dataset=inspection"
-    elif other := next((item for item in overrides if not _suits_pyramid(item)), None):
-        name = "cgrbm"
-        reason = f"because {other} does not apply to the pyramid, which is the default for photos"
+    elif (other := _first_misfit(overrides, PHOTO_MODEL)) is None:
+        name, reason = PHOTO_MODEL, "the default for photos"
     else:
-        name, reason = "pyramid", "the default for photos"
+        name = "cgrbm" if _first_misfit(overrides, "pyramid") else "pyramid"
+        reason = f"because {other} does not apply to the {PHOTO_MODEL}, the default for photos"
     return name, model_note(name, reason)
 
 
@@ -90,19 +91,21 @@ def model_note(name: str, reason: str) -> str:
 
 
 def with_default_model(overrides: list[str], textures: Sequence[object]) -> list[str]:
-    """Add model=pyramid if all `textures` are photos, unless an override needs another model."""
+    """Name a model for photos if all `textures` are photos, unless an override needs another."""
     chosen = default_model(overrides, textures)
-    return [*overrides, "model=pyramid"] if chosen and chosen[0] == "pyramid" else overrides
+    return [*overrides, f"model={chosen[0]}"] if chosen and chosen[0] != "cgrbm" else overrides
 
 
-def _suits_pyramid(override: str) -> bool:
-    key, _, value = override.lstrip("+~").partition("=")
-    group, _, setting = key.partition(".")
-    if group not in ("model", "trainer", "sampler"):
-        return True
-    if not setting:
-        return value in ("denoising", "none")
-    return key == "model.scales" or setting in usual("model=pyramid")[group]
+def _first_misfit(overrides: Sequence[str], model: str) -> str | None:
+    """The first override that names a setting, a rule or a sampler that `model` does not have."""
+    for override in overrides:
+        key, _, value = override.lstrip("+~").partition("=")
+        group, _, setting = key.partition(".")
+        if group in ("model", "trainer", "sampler") and key != "model.scales":
+            own = usual(f"model={model}")[group]
+            if not (setting in own if setting else value == own.get("rule", own.get("name"))):
+                return override
+    return None
 
 
 def _is_photo(texture: object) -> bool:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from texgen.data.example import Sources, load_examples
+from texgen.data.maps import lasting_maps
 from texgen.errors import TexgenError, checked_keys, flag
 from texgen.imaging.analysis import period
 from texgen.learning import distributed
@@ -16,6 +17,7 @@ from texgen.learning.choosing import Select
 from texgen.learning.loop import Callback, TrainingLoop
 from texgen.learning.rules import make_learning
 from texgen.models import (
+    MGRF,
     BlockModel,
     Capability,
     ChainModel,
@@ -27,12 +29,14 @@ from texgen.models import (
 from texgen.models.context import global_seed, is_outside
 from texgen.progress import say, warn
 from texgen.runs.callbacks import ProgressBar
-from texgen.runs.config import Config, check_layout
+from texgen.runs.config import PHOTO_MODEL, Config, check_layout
 from texgen.runtime import pick_device, reproducible, seeded
 from texgen.samplers import make_sampler
 from texgen.tasks.defects import Calibration, check_scores_places
 from texgen.tasks.evaluation import Benchmark
 from texgen.texture_model import TextureModel
+
+_LONGEST_REPEAT = 30  # pixels; larger filters have too few patches to learn from
 
 
 class TrainingRun:
@@ -47,6 +51,8 @@ class TrainingRun:
     ) -> None:
         """`model` replaces the class that the config names, and `select` its choice of weights."""
         check_layout(config)
+        if maps := config["dataset"].get("map_files"):  # so that they are found from anywhere
+            config = config | {"dataset": config["dataset"] | {"map_files": lasting_maps(maps)}}
         self.config, self._given = config, isinstance(model, Model)
         self.progress = flag("progress", config["progress"]) and not distributed.rank()
         model = model_class(config["model"]["name"]) if model is None else model
@@ -76,9 +82,9 @@ class TrainingRun:
             learner = make_learning(self.core, sampler, prepared, config["trainer"], generator)
         if self.core.note and self.progress:
             say(self.core.note)
-        if isinstance(self.core, EnergyModel | BlockModel) and not self.inspection:
+        if isinstance(self.core, EnergyModel | BlockModel | MGRF) and not self.inspection:
             for name, example in zip(self.examples, prepared, strict=True):
-                _warn_if_too_coarse(name, period(example), self.core.reach)
+                _warn_if_unsuited(name, example, self.core)
         self.calibration: Calibration | None = None
         self.trainer = None
         if learner:
@@ -180,9 +186,16 @@ def _check_outside_model(model: Model, given: Config) -> None:
         raise TexgenError(f"A checkpoint could not rebuild {name} ({cause}). {cure}") from error
 
 
-def _warn_if_too_coarse(name: str, repeat: float | None, reach: int) -> None:
-    if repeat is not None and repeat > reach + 3:
-        warn(
-            f"The pattern of {name} repeats every {repeat:.0f} pixels, but the filters span "
-            f"{reach}. Samples may lose its layout. Lower dataset.size, or use model=pyramid."
+def _warn_if_unsuited(name: str, example: Tensor, model: Model) -> None:
+    """The papers' models learn what repeats within their filters, and the fields a few levels."""
+    if isinstance(model, MGRF):
+        fault = "is in colour, of which a field keeps only a few" * (len(example) > 1)
+    elif (repeat := period(example)) is None:
+        fault = f"does not repeat, so model={model.name} is likely to blur it"
+    else:
+        fault = (repeat > min(model.reach + 3, _LONGEST_REPEAT)) * (
+            f"repeats every {repeat:.0f} pixels, but the filters span {model.reach}. Samples may "
+            "lose its layout, unless you lower dataset.size"
         )
+    if fault:
+        warn(f"The pattern of {name} {fault}. For a photo, use model={PHOTO_MODEL}.")
