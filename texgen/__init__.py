@@ -1,5 +1,6 @@
 """Learn a probabilistic model of a texture from one picture, then synthesise and inpaint it."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from texgen import compat, progress
@@ -18,4 +19,6 @@ def __getattr__(name: str) -> Any:
         from texgen import api
 
         return getattr(api, name)
+    if name == "photos":
+        return import_module("texgen.photos")
     return compat.forward(__name__)(name)

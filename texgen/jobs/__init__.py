@@ -5,8 +5,9 @@ which can also cancel it. Torch is imported only once the settings and the files
 """
 
 from texgen.jobs.cache import Cache
+from texgen.jobs.detecting import detect
 from texgen.jobs.inpainting import inpaint
 from texgen.jobs.sampling import sample
 from texgen.progress import Cancelled, Listener
 
-__all__ = ["Cache", "Cancelled", "Listener", "inpaint", "sample"]
+__all__ = ["Cache", "Cancelled", "Listener", "detect", "inpaint", "sample"]

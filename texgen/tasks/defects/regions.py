@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-_EXTENT = 0.7  # a defect reaches as far as its scores stay above this share of the threshold
-_SKIRT, _HIGHEST_EDGE = 0.4, 1.25  # the blur spreads a strong one, so its edge lies higher
+# A defect reaches as far as its scores stay above this share of the threshold, and of the highest
+# score nearby, because the windows spread a strong one beyond its edge.
+_EXTENT, _NEARBY = 0.65, 17
 
 
 @dataclass(frozen=True)
@@ -21,20 +22,17 @@ class Defect:
     score: float
 
 
-def regions(scores: Tensor, threshold: float) -> tuple[list[Defect], Tensor]:
-    """The defects in `scores` (H, W), worst first, and a bool (H, W) that covers them."""
+def regions(scores: Tensor, threshold: float, zoom: float = 1) -> tuple[list[Defect], Tensor]:
+    """The defects in `scores` (H, W) found at `zoom`, worst first, and a bool (H, W) of them."""
     from scipy import ndimage  # slow, and sampling does without it
 
     values = scores.detach().float().cpu().numpy()
-    labels, _ = ndimage.label(values > _EXTENT * threshold, np.ones((3, 3)))
+    nearby = ndimage.maximum_filter(values, round(_NEARBY / zoom) | 1)
+    labels, _ = ndimage.label(values > _EXTENT * nearby.clip(min=threshold), np.ones((3, 3)))
     found, mask = [], np.zeros(values.shape, bool)
-    for number, box in enumerate(ndimage.find_objects(labels), 1):
-        own = np.where(labels[box] == number, values[box], 0)
-        if (peak := float(own.max())) > threshold:
-            part = own > min(_SKIRT * peak, _HIGHEST_EDGE * threshold)
-            mask[box] |= part
-            rows, columns = ndimage.find_objects(part.astype(np.uint8))[0]
-            corner = box[1].start + columns.start, box[0].start + rows.start
-            height, width = part[rows, columns].shape
-            found.append(Defect(*corner, width, height, peak))
+    for number, (rows, columns) in enumerate(ndimage.find_objects(labels), 1):
+        own = labels[rows, columns] == number
+        if (peak := float(values[rows, columns][own].max())) > threshold:
+            mask[rows, columns] |= own
+            found.append(Defect(columns.start, rows.start, own.shape[1], own.shape[0], peak))
     return sorted(found, key=lambda defect: -defect.score), torch.from_numpy(mask).to(scores.device)

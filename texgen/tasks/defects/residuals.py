@@ -2,19 +2,24 @@
 
 import math
 from functools import singledispatch
+from itertools import product
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from texgen import progress
 from texgen.config_files import options, read
 from texgen.errors import TexgenError
 from texgen.imaging.patches import centre, enlarge, halve
 from texgen.models import MGRF, BlockModel, EnergyModel, Model, Patches, Pyramid, TmPoT, model_class
+from texgen.models.base import DirectModel, ExampleModel
 from texgen.models.boltzmann.student_t import ProductOfT
+from texgen.models.cascade.model import Cascade
 
 _ANGLE = 0.7  # the noise that the pyramid's denoisers are told to expect
 _FINEST_LEVELS = 2
+_HOLE, _TILE = 8, 512  # pixels a side: of what a model fills in, and of what it sees at once
 
 
 @singledispatch
@@ -24,6 +29,21 @@ def residual(model: Model, x: Tensor) -> Tensor:
     `residual.register` adds a kind of model.
     """
     raise NotImplementedError
+
+
+residual.register(ExampleModel, residual.dispatch(Model))  # these only copy, and slowly
+
+
+@residual.register
+def _(model: DirectModel, x: Tensor) -> Tensor:
+    if unexplained := getattr(model, "unexplained", None):  # a quicker way of the model's own
+        return _mean_square(unexplained(x))
+    # Each pixel is hidden once, in a lattice of small holes.
+    rows, columns = (torch.arange(side, device=x.device) // _HOLE % 2 for side in x.shape[2:])
+    made, generator = x, torch.Generator(x.device).manual_seed(0)
+    for hole in (2 * rows[:, None] + columns == turn for turn in range(4)):
+        made = model.fill(x.masked_fill(hole, 0), hole, generator, False).where(hole, made)
+    return _mean_square(x - made)
 
 
 @residual.register
@@ -76,8 +96,30 @@ def _(model: Pyramid, x: Tensor) -> Tensor:
 
 
 @residual.register
+def _(model: Cascade, x: Tensor) -> Tensor:
+    half, level = halve(model.encode(x)), model.levels[0]
+    generator = torch.Generator(x.device).manual_seed(0)
+    drawn = level.mixture.sweep(half, torch.zeros_like(level.biases[0]), 0, 0.25, generator)[0]
+    return _mean_square(F.interpolate(half - drawn, x.shape[2:], mode="bilinear"))
+
+
+@residual.register
 def _(model: Patches, x: Tensor) -> Tensor:
     return model.distances(x)
+
+
+def residual_in_tiles(model: Model, x: Tensor) -> Tensor:
+    """`residual`, with the model's hidden units held for one tile at a time."""
+    step = math.lcm(getattr(model, "stride", 1), 2 * _HOLE)  # so that all meet the same grid
+    side, margin = (-(-length // step) * step for length in (_TILE, min(2 * model.reach, 96)))
+    whole = torch.empty_like(x[:, :1])
+    for top, left in product(*(range(0, length, side) for length in x.shape[2:])):
+        progress.check()
+        down, across = min(top, margin), min(left, margin)
+        tile = x[..., top - down : top + side + margin, left - across : left + side + margin]
+        inner = residual(model, tile)[..., down : down + side, across : across + side]
+        whole[..., top : top + side, left : left + side] = inner
+    return whole
 
 
 def _mean_square(signed: Tensor) -> Tensor:
