@@ -13,7 +13,7 @@ tileable: false     # fill as if opposite edges joined; with no mask, remake a b
 maps: null          # a list of the image's other maps (normal, height...), to be mended in step with it
 seed: 0             # another seed gives another fill
 checkpoint: null    # a run folder or a checkpoint file; by default the image itself is the example
-new_model: null     # with no checkpoint: patches by default, or a model to learn on the spot; any trainer.KEY brings the pyramid
+new_model: null     # with no checkpoint: patches by default, or a model to learn on the spot; any trainer.KEY brings the cascade
 zoom: auto          # the factor from the image's scale to a checkpoint's; auto tells it from the grain
 labels: null        # a picture of which part of the image, or which of a checkpoint's textures, goes where
 image_labels: null  # a picture of the image's own parts, if labels does not show them

@@ -40,7 +40,8 @@ def test_a_job_writes_its_commands_bytes_and_prints_nothing(
 
 
 @pytest.mark.parametrize(
-    ("name", "settings"), [*JOBS, ("sample", {"model": "pyramid", "model.width": 4})]
+    ("name", "settings"),
+    [*JOBS, *(("sample", {"model": name}) for name in ("cgrbm", "efros_leung", "quilting"))],
 )
 def test_a_cancelled_job_stops_and_writes_nothing(name, settings):
     cancel = threading.Event()

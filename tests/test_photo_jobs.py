@@ -1,5 +1,6 @@
 """What people ask of `sample` and `inpaint` with no checkpoint."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import torch.nn.functional as F
 from conftest import COLOUR, GREY, refusal
 from PIL import Image
 
+from texgen.data.textures import find_texture
 from texgen.io.picture import Picture
 from texgen.io.reading import read_picture
 from texgen.io.writing import write_picture
@@ -59,8 +61,12 @@ def test_a_photo_is_made_to_tile(command, flag):
 
 
 def test_a_mask_that_leaves_the_edges_cannot_promise_a_tile(command):
+    save("photo.png", find_texture("onyx")[:, :96, :96])
     with pytest.warns(UserWarning, match="tiles only if"):
         command("inpaint", "image=photo.png", "mask=hole.png", "tileable=true")
+    command("sample", "image=photo.png", "tileable=true")
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        command("inpaint", "image=sample.png", "mask=hole.png", "tileable=true", "out=again.png")
 
 
 @pytest.mark.parametrize("job", [["sample", "size=64"], ["inpaint", "mask=hole.png"]])

@@ -3,15 +3,16 @@
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from threading import Event
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 from weakref import WeakSet
 
+T = TypeVar("T")
 Kind = Literal["choice", "result", "warning", "error"]
 
 
@@ -93,6 +94,14 @@ def bar(name: str, work: float) -> Any:
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     hidden = not _SHOWN.get()
     return open_bar(desc=name, total=work, bar_format=layout, delay=_DELAY_SECONDS, disable=hidden)
+
+
+def each(name: str, steps: Sequence[T]) -> Iterator[T]:
+    """The `steps` of a loop, under a `bar`."""
+    with bar(name, len(steps)) as own:
+        for step in steps:
+            yield step
+            own.update(1)
 
 
 def open_bar(**options: Any) -> Any:

@@ -17,15 +17,15 @@ def alpha_role(alpha: NDArray, mask: Mask | None, mending: bool) -> tuple[str, s
     `mask` (H, W) is the hole that the user marked, if any. With `mending`, there is no other work
     than to fill a hole, so alpha is the only thing that could mark one.
     """
-    seen = alpha if mask is None or mask.all() else alpha[~mask]
     top = alpha.max()
-    clear, opaque = alpha <= top / 2, (seen >= 0.998 * top).mean()
-    if 1 - opaque - (seen <= 0.002 * top).mean() > max(opaque, 0.5):
+    gaps, clear = alpha < 0.998 * top, alpha <= 0.002 * top
+    seen = ... if mask is None or mask.all() else ~mask
+    if (gaps & ~clear)[seen].mean() > 0.5:
         return "channel", "most of it is neither clear nor opaque, as packed data is"
-    if mask is not None and not (clear & ~mask).any():
+    if mask is not None and not gaps[seen].any():
         return "hole", "the picture is opaque outside the mask"
-    crossings = max(np.diff(clear, axis=dim).sum(dim).mean() for dim in (0, 1))
-    if crossings >= _CROSSINGS and (share := clear.mean()) > _DUST:
+    crossings = max(np.diff(gaps, axis=dim).sum(dim).mean() for dim in (0, 1))
+    if crossings >= _CROSSINGS and (share := gaps.mean()) > _DUST:
         if mask is not None or (share > _OPEN and not mending):
             return "channel", "its gaps recur all over, as a cut-out's do"
         if share > _OPEN or not mending:
@@ -33,12 +33,12 @@ def alpha_role(alpha: NDArray, mask: Mask | None, mending: bool) -> tuple[str, s
                 f"{share:.0%} of the picture is transparent, in gaps all over. They may be damage, "
                 f"or a cut-out such as a fence. {_CHOOSE}"
             )
-    elif mask is not None and _is_outline(clear, mask):
+    elif mask is not None and _is_outline(gaps, mask):
         return "channel", "the mask crosses the outline of a cut-out"
     return "hole", "the picture is opaque but for some gaps"
 
 
-def _is_outline(clear: Mask, mask: Mask) -> bool:
+def _is_outline(gaps: Mask, mask: Mask) -> bool:
     """Whether the transparent part lies around a shape, and the `mask` reaches into its bounds."""
-    around = clear[[0, -1]].any() or clear[:, [0, -1]].any()
-    return bool(around and mask[box_around(~clear, 0)].any())
+    around = gaps[[0, -1]].any() or gaps[:, [0, -1]].any()
+    return bool(around and mask[box_around(~gaps, 0)].any())

@@ -1,10 +1,19 @@
 """The slow changes of light across a photo (H, W, C), measured on its known pixels alone."""
 
 import numpy as np
-from scipy import ndimage
+import torch
 
+from texgen.imaging.analysis import local_mean
 from texgen.imaging.holes import Wraps
-from texgen.imaging.planes import Mask, Masked, Pixels, interpolated, some_known
+from texgen.imaging.planes import (
+    Mask,
+    Masked,
+    Pixels,
+    from_tensor,
+    interpolated,
+    some_known,
+    to_tensor,
+)
 
 _BLOCKS = 8  # along the shorter side, on which shading is fitted
 _LEAST_EXPLAINED = 0.7  # of the blocks' variance, for a smooth surface to count as shading
@@ -13,22 +22,17 @@ _SAMPLES = 32  # a side of each block, at most
 _BOTH = (True, True)
 
 
-def lighting(picture: Masked, sigma: float, periodic: Wraps = (False, False)) -> Pixels:
-    """The mean colour within about `sigma` pixels, continued smoothly where nothing is known.
-
-    Along a `periodic` axis, the continuation joins the opposite edges.
-    """
-    cell = max(1, round(sigma / 2))
-    sums, weight = _blocks(*picture, cell)
-    seen = weight[..., 0] > 0.5 * weight.max()
-    sums, weight = (ndimage.gaussian_filter(x, (2, 2, 0), mode="constant") for x in (sums, weight))
-    level = interpolated(sums / np.maximum(weight, 1e-9), seen, periodic)
-    return _enlarged(level, picture.known.shape, periodic)
-
-
 def is_shaded(picture: Masked, along: Wraps = _BOTH) -> bool:
     """Whether a slope or a vignette is how most of the colour varies, `along` these axes."""
     return _shading(picture, along)[1] > _LEAST_EXPLAINED
+
+
+def shading_across(picture: Masked, periodic: Wraps) -> Pixels | None:
+    """The slope or vignette (H, W, C) of a shaded tile, led smoothly across its unknown joins."""
+    surface, explained = _shading(picture, periodic)
+    if explained <= _LEAST_EXPLAINED:
+        return None
+    return interpolated(_enlarged(surface, picture.known.shape), picture.known, periodic)
 
 
 def evened(picture: Masked, colours: int, along: Wraps = _BOTH, always: bool = False) -> Masked:
@@ -40,9 +44,9 @@ def evened(picture: Masked, colours: int, along: Wraps = _BOTH, always: bool = F
     surface, explained = _shading(own, along)
     if explained <= _LEAST_EXPLAINED and not always:
         return picture
-    light = _enlarged(surface, known.shape, (False, False))
+    light = _enlarged(surface, known.shape)
     if always:
-        light += lighting(Masked(own.pixels - light, known), min(known.shape) / _BLOCKS)
+        light += _patches_of_light(Masked(own.pixels - light, known))
     for dim in (dim for dim in (0, 1) if not along[dim]):
         light[:] = light.mean(dim, keepdims=True)
     light -= some_known(Masked(light, known)).mean(0)
@@ -56,6 +60,14 @@ def evened(picture: Masked, colours: int, along: Wraps = _BOTH, always: bool = F
     pixels = picture.pixels.copy()
     pixels[..., :colours] = mean + (flat - mean) / gain
     return Masked(pixels, known)
+
+
+def _patches_of_light(picture: Masked) -> Pixels:
+    """The local mean (H, W, C), found on blocks and in doubles so that threads do not change it."""
+    sums, weight = _blocks(*picture, max(1, min(picture.known.shape) // (2 * _BLOCKS)))
+    blocks = to_tensor(sums / np.maximum(weight, 1e-9))[None].double()
+    level = local_mean(blocks, 2, torch.from_numpy(weight[..., 0] >= 0.5 * weight.max()))
+    return _enlarged(from_tensor(level[0]), picture.known.shape)
 
 
 def _shading(picture: Masked, along: Wraps) -> tuple[Pixels, float]:
@@ -90,15 +102,12 @@ def _blocks(pixels: Pixels, known: Mask, cell: int) -> tuple[Pixels, Pixels]:
     return means[..., :-1], means[..., -1:]
 
 
-def _enlarged(blocks: Pixels, size: tuple[int, ...], periodic: Wraps) -> Pixels:
+def _enlarged(blocks: Pixels, size: tuple[int, ...]) -> Pixels:
     """(*size, C), by linear interpolation between the blocks' middles."""
     for axis in (1, 0):
         at = (np.arange(size[axis]) + 0.5) * blocks.shape[axis] / size[axis] - 0.5
         first = np.floor(at).astype(int)
-        low, high = (
-            blocks.take(i, axis, mode="wrap" if periodic[axis] else "clip")
-            for i in (first, first + 1)
-        )
+        low, high = (blocks.take(i, axis, mode="clip") for i in (first, first + 1))
         share = (at - first).astype(np.float32).reshape(-1, *[1] * (2 - axis))
         blocks = low + share * (high - low)
     return blocks

@@ -3,6 +3,7 @@
 Torch's sums depend on the number of threads in their last bits. These do not.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from texgen.imaging.subsampling import subsample
 Pixels = NDArray[np.floating]  # always 32 bits, which a type checker cannot follow
 Mask = NDArray[np.bool_]
 
-_MOST_MEASURED = 2**13  # pixels
+_MOST_MEASURED, _MOST_LISTED = 2**13, 2**19  # pixels
 
 
 class Masked(NamedTuple):
@@ -36,7 +37,9 @@ def some_known(*pictures: Masked) -> Pixels:
     """(count, C): an even spread of the pictures' known pixels, or of all if none is known."""
     counts, found = [int(np.count_nonzero(known)) or known.size for _, known in pictures], []
     for (pixels, known), count in zip(pictures, counts, strict=True):
-        places = np.flatnonzero(known) if count < known.size else np.arange(known.size)
+        step = math.isqrt(count // _MOST_LISTED) | 1
+        pixels, known = pixels[::step, ::step], known[::step, ::step]
+        places = np.flatnonzero(known) if known.any() else np.arange(known.size)
         places = subsample(places, -(-_MOST_MEASURED * count // sum(counts)))
         found.append(pixels[np.unravel_index(places, known.shape)])
     return np.concatenate(found)
@@ -130,3 +133,9 @@ def window_counts(mask: Mask, side: int) -> NDArray[np.uint16]:
             total += counts[shift : shift + length]
         counts = total.T
     return counts
+
+
+def joins(pixels: Pixels) -> bool:
+    """Whether the step from the last row to the first is like the steps near it."""
+    steps = np.abs(np.diff(pixels[[-3, -2, -1, 0, 1, 2]], axis=0)).mean((1, 2))
+    return bool(steps[2] < 1.3 * np.median(np.delete(steps, 2)))

@@ -97,7 +97,8 @@ class Repeat:
     corner: Vectors  # (2,): y and x
     sides: Vectors  # (2, 2): the one that runs down, and the one that runs across
     likeness: Pixels  # of the repeated pattern with its shifts, in steps along the two sides
-    recurrence: float  # the picture's best correlation with a long shift of itself
+    recurrence: float  # the pattern's best correlation with a long shift of itself
+    exactness: float  # the whole picture's, along the axis where that is lower
 
     @classmethod
     def of(cls, regular: Pixels, pixels: Pixels, wraps: Sequence[bool]) -> Self:
@@ -108,8 +109,8 @@ class Repeat:
         # The regular part is periodic by construction, so the picture must confirm a shift.
         real = np.einsum("hwc,c->hw", pixels, strongest)
         real = _autocorrelation(real - ndimage.uniform_filter(real, max(3, min(size) // 16)))
-        down, below = _period(match, real, wraps[0])
-        across, beside = _period(match.T, real.T, wraps[1])
+        down, below, exact_below = _period(match, real, wraps[0])
+        across, beside, exact_beside = _period(match.T, real.T, wraps[1])
         sides = np.diag(size).astype(float)
         if down is not None:
             sides[0], sides[1, 1] = down, size[1] - abs(down[1])
@@ -122,7 +123,8 @@ class Repeat:
         y, x = (corner[d] + u[:, None] * sides[0, d] + v * sides[1, d] for d in (0, 1))
         cell = _read(plane[..., None], y, x)[..., 0]
         likeness = fft.irfft2(np.abs(fft.rfft2(cell)) ** 2, cell.shape)
-        return cls(corner, sides, likeness / max(likeness[0, 0], 1e-20), max(below, beside))
+        likeness /= max(likeness[0, 0], 1e-20)
+        return cls(corner, sides, likeness, max(below, beside), min(exact_below, exact_beside))
 
     def closed(self, size: Vectors) -> Vectors:
         """(2, 2): shifts near (H, 0) and (0, W) under which the pattern recurs.
@@ -140,22 +142,18 @@ class Repeat:
             spans[dim] += changes[np.argmax(likeness - 2 * strain)]
         return spans
 
-    def draw(
-        self, regular: Pixels, zoom: float, start: Vectors, spans: Vectors, size: Sequence[int]
-    ) -> Pixels:
-        """(*size, C): the pattern from `start` (2,) on, over the `spans` (2, 2) down and across.
+    def draw(self, regular: Pixels, zoom: float, rows: Vectors, columns: Vectors) -> Pixels:
+        """(H, W, C): the pattern, shifted from its corner by `rows` (H, 2) plus `columns` (W, 2).
 
         `regular` is the picture that was measured, at `zoom` times its size.
         """
-        out = np.empty((*size, regular.shape[2]), np.float32)
-        down, across = ((np.arange(n) + 0.5) / n for n in size)
-        first, turns = self._along_sides(start), self._along_sides(spans)
+        out = np.empty((len(rows), len(columns), regular.shape[2]), np.float32)
+        down, across = self._along_sides(rows), self._along_sides(columns)
         corner, sides = (self.corner * zoom - 0.5).tolist(), (self.sides * zoom).tolist()
-        step = max(1, _PIXELS_AT_ONCE // size[1])
-        for top in range(0, size[0], step):
-            rows = down[top : top + step, None]
-            u, v = (first[d] + rows * turns[0, d] + across * turns[1, d] for d in (0, 1))
-            u, v = ((t - np.floor(t)).astype(np.float32) for t in (u, v))
+        step = max(1, _PIXELS_AT_ONCE // len(columns))
+        for top in range(0, len(rows), step):
+            turns = (down[top : top + step, d, None] + across[:, d] for d in (0, 1))
+            u, v = ((t - np.floor(t)).astype(np.float32) for t in turns)
             places = (corner[d] + u * sides[0][d] + v * sides[1][d] for d in (0, 1))
             out[top : top + step] = _read(regular, *places)
         return out
@@ -184,8 +182,8 @@ def _autocorrelation(plane: Pixels) -> Pixels:
     return fft.irfft2(np.abs(own) ** 2, size) / np.sqrt(energy * opposite)
 
 
-def _period(match: Pixels, real: Pixels, wraps: bool) -> tuple[Vectors | None, float]:
-    """The long shift downwards under which the pattern recurs best, and its correlation.
+def _period(match: Pixels, real: Pixels, wraps: bool) -> tuple[Vectors | None, float, float]:
+    """The long shift downwards under which the pattern recurs best, and both correlations there.
 
     The shift is None if the picture's whole height will do as well.
     """
@@ -195,4 +193,5 @@ def _period(match: Pixels, real: Pixels, wraps: bool) -> tuple[Vectors | None, f
     row, column = np.unravel_index(scores.argmax(), scores.shape)
     best, rest = match[y[row], x[column]], match[height - y[row], -x[column]]
     better = (best > 0.5 and rest < 0.7 * best) or (best > 0.65 and not wraps)
-    return np.array([y[row], x[column]], float) if better else None, float(best)
+    shift = np.array([y[row], x[column]], float) if better else None
+    return shift, float(best), float(real[y[row], x[column]])

@@ -14,6 +14,7 @@ from texgen.io.picture import is_grey
 from texgen.io.reading import read_labels, read_picture
 
 _MOST = 16  # colours. A map with more has soft edges or noise.
+_CELLS = 64  # a side. In a map so small, a single pixel is an area.
 _SAME = 0.06  # the largest difference between pixels of one paint, in such a map
 
 Labels = NDArray[np.integer]
@@ -48,9 +49,11 @@ def part_labels(parts: Sequence[Path], path: Path | None) -> tuple[list[Labels],
         if not 0 < len(paints) <= _MOST:
             raise TexgenError(f"{file} is not a label map. Paint it in up to {_MOST} flat colours.")
         earlier = np.array(known).reshape(-1, 3)
+        apart = np.abs(earlier[:, None] - earlier).max(2)
+        tolerance = apart[apart > 0].min(initial=2 * _SAME) / 2
         for paint in paints:
             gaps = np.abs(earlier - paint).max(1)
-            if len(gaps) and gaps.min() <= _SAME:
+            if len(gaps) and gaps.min() <= tolerance:
                 numbers.append(int(gaps.argmin()))
             elif may_add:
                 numbers.append(len(known))
@@ -72,16 +75,31 @@ def _painted(path: Path) -> tuple[Labels, Pixels]:
     picture = read_picture(path)
     shown = picture.pixels if picture.alpha is None else picture.pixels * picture.alpha
     pixels = from_tensor(shown.expand(3, -1, -1))
-    paints = np.unique(subsample(pixels.reshape(-1, 3).T, 2**14).T, axis=0)
-    flat = np.ones(pixels.shape[:2], bool)
-    if len(paints) > _MOST or _gaps(pixels, paints)[1].any():
-        flat = ndimage.morphological_gradient(pixels, (3, 3, 1)).max(2) < _SAME
-        paints = _commonest(subsample(pixels[flat].T, 2**14).T)
+    paints, flat = _clean_paints(pixels), np.ones(pixels.shape[:2], bool)
+    if paints is None:
+        flat, broad = (
+            ndimage.morphological_gradient(pixels, (side, side, 1)).max(2) < _SAME
+            for side in (3, 5)
+        )
+        paints = _commonest(subsample(pixels[broad].T, 2**14).T)
     paints = paints[np.argsort(paints @ [0.299, 0.587, 0.114], kind="stable")]
     labels, gaps = _gaps(pixels, paints)
     if (unsure := ~flat | (gaps > _SAME)).any() and not unsure.all():
         labels = labels[*ndimage.distance_transform_cdt(unsure, "taxicab", False, True)]
     return labels, paints
+
+
+def _clean_paints(pixels: Pixels) -> Pixels | None:
+    """All the colours (count, 3) of a map that has neither soft edges nor noise."""
+    codes = np.einsum("hwc,c->hw", pixels.astype(np.float64), np.pi ** np.arange(3))
+    used, first = np.unique(codes, return_index=True)
+    if len(used) > _MOST:
+        return None
+    paints = pixels[np.unravel_index(first, codes.shape)]
+    if len(used) <= 2 or min(codes.shape) <= _CELLS or np.ptp(paints) < _SAME:  # or 0, 1, 2...
+        return paints
+    broad = codes[ndimage.morphological_gradient(codes, 3) == 0]
+    return paints if np.isin(used, broad).all() else None
 
 
 def _commonest(colours: Pixels) -> Pixels:

@@ -17,10 +17,11 @@ COMPANIONS = ("mask", "source", "labels", "image_labels", "follow")
 Work = Callable[[Sequence[Files], Destination], list[Path]]
 
 
-def for_each_result(config: Config, command: str, work: Work) -> list[Path]:
+def for_each_result(config: Config, command: str, work: Work, grouped: bool = True) -> list[Path]:
     """Do the `work` on the examples that `image` and `maps` name, or on each material of a folder.
 
     The work gets the examples and the place for its results, and returns the files that it wrote.
+    Unless `grouped`, each picture of a folder is a material by itself.
     """
     image = config["image"]
     if isinstance(image, list) or not (folder := user_path(str(image))).is_dir():
@@ -30,6 +31,8 @@ def for_each_result(config: Config, command: str, work: Work) -> list[Path]:
         raise TexgenError("maps go with one image. In a folder, they are found by their names.")
     out, written = Destination.of(config, "out", command, True), []
     materials = materials_in(folder, lambda path: _is_no_example(config, out, path))
+    if not grouped:
+        materials = [Files("", [path], one.subfolder) for one in materials for path in one.paths]
 
     def one(number: int) -> None:
         files = materials[number]
@@ -83,8 +86,6 @@ def _is_no_example(config: Config, out: Destination, path: Path) -> bool:
 def _listed(config: Config) -> list[Files]:
     """The examples of one result. A folder in the list stands for the materials in it."""
     images, maps = _as_list(config["image"]), _as_list(config["maps"] or [])
-    if maps and config["checkpoint"] is not None:
-        raise TexgenError("A checkpoint has not learnt the maps. Drop it, and give image=FILE.")
     if not images:
         raise TexgenError("The list of images is empty. Give at least one.")
     if not any(isinstance(entry, list) for entry in maps) and not len(maps) % len(images):

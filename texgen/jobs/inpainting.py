@@ -34,8 +34,9 @@ def inpaint(
         if config["invert_mask"] and config["mask"] is None:
             raise TexgenError("invert_mask=true flips a mask, but there is none. Add mask=FILE.")
         choice = ModelChoice(config)
-        if user_path(str(config["image"])).is_dir():
-            choice.trained  # noqa: B018 (a bad checkpoint is one error, not one for each file)
+        # This also makes a bad checkpoint one error, and not one for each file of a folder.
+        is_folder = user_path(str(config["image"])).is_dir()
+        grouped = not is_folder or choice.trained is None or bool(choice.learnt_maps)
 
         def work(examples: Sequence[Files], out: Destination) -> list[Path]:
             steering = {key: companion(config, key, examples[0]) for key in COMPANIONS}
@@ -44,4 +45,4 @@ def inpaint(
 
             return write_repair(config, choice, examples[0].paths, steering, out)
 
-        return for_each_result(config, "inpaint", work)
+        return for_each_result(config, "inpaint", work, grouped)

@@ -42,13 +42,16 @@ class ModelChoice:
 
     def _default(self) -> tuple[str, str]:
         """Patches, unless a setting belongs to the model that `train` would learn of a photo."""
-        own = read("model/patches")["model"]
+        own, asked, named = read("model/patches")["model"], {}, []
         for group, settings in self.groups.items():
             for key in (key for key in settings if group == "trainer" or key not in own):
-                asked = {} if group == "trainer" else {f"model.{key}": settings[key]}
-                chosen = default_model(as_overrides(asked), [None])
-                if chosen and chosen[0] != "cgrbm":
-                    return chosen[0], f"because {group}.{key} does not apply to model=patches"
+                name = f"{'trainer' if group == 'trainer' else 'model'}.{key}"
+                asked[name.removesuffix(".name")] = settings[key]
+                named.append(f"{group}.{key}")
+        chosen = default_model(as_overrides(asked), [None]) if asked else None
+        # The cGRBM is what is left when no model for photos has a key, which may be a slip.
+        if chosen and (chosen[0] != "cgrbm" or self.groups["trainer"]):
+            return chosen[0], f"because {named[0]} does not apply to model=patches"
         return "patches", "which needs no training and draws on the picture's own patches"
 
     @property
@@ -68,6 +71,11 @@ class ModelChoice:
     def trained(self) -> "texgen.TextureModel | None":
         checkpoint = self.config["checkpoint"]
         return None if checkpoint is None else texgen.load(checkpoint, self.config["device"])
+
+    @property
+    def learnt_maps(self) -> list[Config]:
+        """Those of the checkpoint's material, if it has learnt one."""
+        return (self.trained and next(iter(self.trained.scalings.values())).maps) or []
 
     def learn(self, pixels: "Tensor", hidden: "Tensor") -> "texgen.TextureModel":
         """A model of `pixels` (C, H, W), without those that are `hidden` (H, W)."""
@@ -94,7 +102,6 @@ def _check_unsteered(config: Config, model: str) -> None:
         "image_labels": config["image_labels"],
         "labels": config["labels"] and not trained,
         "source": config["source"] and trained,
-        "alpha=channel": config["alpha"] == "channel" and trained,
         "even_light=true": config["even_light"] is True and trained and sampling,
         # A sample that tiles both ways tiles either way.
         f"tileable={config['tileable']}": isinstance(config["tileable"], str) and not sampling,

@@ -29,7 +29,7 @@ def write_repair(
     config: Config, choice: ModelChoice, files: Sequence[Path], steering: Steering, out: Destination
 ) -> list[Path]:
     material = Material(files, config["normals"])
-    marked, clear = _marked(config, material, steering["mask"])
+    marked, clear = _marked(config, choice, material, steering["mask"])
     size = config["size"] and material.stack_size(checked_size(config["size"], 1))
     repair = Repair(
         material.stack(),
@@ -74,7 +74,7 @@ def write_repair(
 
 
 def _marked(
-    config: Config, material: Material, mask: Path | None
+    config: Config, choice: ModelChoice, material: Material, mask: Path | None
 ) -> tuple[Tensor | None, Tensor | None]:
     """The hole (H, W) that the mask or the alpha marks, and the pixels of the stack not to read.
 
@@ -82,8 +82,13 @@ def _marked(
     """
     hole = None if mask is None else find_hole(material.main, mask, config["invert_mask"])
     other_work = config["tileable"] or config["size"] or config["even_light"] is True
-    if note := material.take_alpha(config["alpha"], hole, mending=hole is None and not other_work):
+    alpha, learnt = config["alpha"], choice.learnt_maps
+    if learnt and learnt[0]["with_alpha"] and alpha == "auto":
+        alpha = "channel"
+    if note := material.take_alpha(alpha, hole, mending=hole is None and not other_work):
         progress.note("choice", note)
+    if choice.trained:
+        _check_learnt(material, learnt)
     main = material.maps[0]
     if hole is None and not main.with_alpha and (main.picture.alpha is not None or not other_work):
         hole = checked_hole(main.picture, None, False)
@@ -98,11 +103,28 @@ def _marked(
         if config["grow"]:
             hole = grown(hole, config["grow"], tiled_axes(config["tileable"]))
         material.ignore(hole)
-    if main.with_alpha and config["checkpoint"] is not None:
+    if main.with_alpha and choice.trained and not learnt:
         progress.note("choice", "The checkpoint has not learnt the alpha, so that stays as it is.")
         material.maps[0] = replace(material.maps[0], with_alpha=False)
         return hole, None
     return hole, material.hidden()
+
+
+def _check_learnt(material: Material, learnt: Sequence[Config]) -> None:
+    """Refuse maps that are not a checkpoint's. Their names may differ, but not be swapped."""
+    if not learnt and len(material.maps) > 1:
+        raise TexgenError("The checkpoint has learnt no maps. Drop them, or train it with maps=...")
+    names, given = [one["name"] for one in learnt], [one.path.name for one in material.maps]
+    wanted = [(one["colours"], one["with_alpha"]) for one in learnt]
+    found = [(one.colours, one.with_alpha) for one in material.maps]
+    if learnt and (found != wanted or (given != names and sorted(given) == sorted(names))):
+        listed = ", ".join(
+            f"{name} ({colours} channel{'s' * (colours > 1)}{' and alpha' * alpha})"
+            for name, (colours, alpha) in zip(names, wanted, strict=True)
+        )
+        raise TexgenError(
+            f"The checkpoint has learnt {listed}. Give an image and maps like those, in that order."
+        )
 
 
 def _filled(

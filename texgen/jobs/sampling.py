@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from texgen import progress
 from texgen.config_files import Config
-from texgen.errors import TexgenError, flag
+from texgen.errors import TexgenError
 from texgen.io.folders import Files
 from texgen.jobs.cache import Cache
 from texgen.jobs.examples import companion, for_each_result
@@ -14,6 +14,11 @@ from texgen.jobs.files import Destination, check_files, numbered
 from texgen.jobs.models import ModelChoice, task_options
 from texgen.jobs.settings import completed
 from texgen.limits import checked_size
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+    from texgen.io.picture import Picture
 
 
 def sample(
@@ -38,7 +43,7 @@ def sample(
             raise TexgenError("image_labels name parts for labels to place. Add labels=FILE.")
         choice = ModelChoice(config)
         if config["image"] is None:
-            return _from_checkpoint(config, choice, Destination.of(config, "out", "sample", False))
+            return _from_checkpoint(config, choice)
 
         def work(examples: Sequence[Files], out: Destination) -> list[Path]:
             if config["labels"] and not config["image_labels"] and len(examples) == 1:
@@ -59,23 +64,33 @@ def sample(
         return for_each_result(config, "sample", work)
 
 
-def _from_checkpoint(config: Config, choice: ModelChoice, out: Destination) -> list[Path]:
+def _from_checkpoint(config: Config, choice: ModelChoice) -> list[Path]:
+    """A model of a material writes each map under the name that it was learnt by."""
     from texgen.io.writing import check_output, fitted, write_picture  # these wait for torch
 
     if config["maps"]:
-        raise TexgenError("maps go with an image. Drop them, or give image=FILE.")
-    model = choice.trained
+        raise TexgenError("A checkpoint makes the maps that it has learnt. Drop maps.")
+    model, maps, size = choice.trained, choice.learnt_maps, config["size"]
     assert model is not None
-    paths = numbered(out.named("sample.png"), config["count"])
-    size, overwrite = config["size"], flag("overwrite", config["overwrite"])
+    out = Destination.of(config, "out", "sample", len(maps) > 1)
     scaling = model.scalings.get(config["texture"]) or next(iter(model.scalings.values()))
-    for path in paths:
-        longest = 1 if size is None else max(checked_size(size, 1))
-        check_output(path, overwrite, model.core.channels, longest_side=longest)
-        fitted(scaling.picture(model.core.like().new_zeros(model.core.channels, 1, 1)), path)
+    if size is not None:  # that of the main picture, which need not be the largest map
+        size = [round(side / (maps[0]["ratio"] if maps else 1)) for side in checked_size(size, 1)]
+
+    def pictures(pixels: "Tensor") -> "dict[str, Picture]":
+        return scaling.material(pixels) if maps else {"sample.png": scaling.picture(pixels)}
+
+    blanks = pictures(model.core.like().new_zeros(model.core.channels, 1, 1))
+    paths = {name: numbered(out.like(Path(name)), config["count"]) for name in blanks}
+    for name, blank in blanks.items():
+        channels, alpha = len(blank.pixels), blank.alpha is not None
+        for path in paths[name]:
+            check_output(path, config["overwrite"], channels, 8, alpha, max(size or [1]))
+            fitted(blank, path)
     options, tileable = task_options(config, model), bool(config["tileable"])
-    images = model.synthesize(size, len(paths), config["seed"], tileable, **options)
-    for path, image in zip(paths, images, strict=True):
-        write_picture(path, fitted(scaling.picture(image), path))
-        progress.note("result", f"Wrote {path}")
-    return paths
+    images = model.synthesize(size, config["count"], config["seed"], tileable, **options)
+    for number, image in enumerate(images):
+        for name, picture in pictures(image).items():
+            write_picture(path := paths[name][number], fitted(picture, path))
+            progress.note("result", f"Wrote {path}")
+    return [path for names in paths.values() for path in names]

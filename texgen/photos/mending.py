@@ -11,7 +11,7 @@ from texgen.errors import TexgenError
 from texgen.imaging.channels import Channels
 from texgen.imaging.holes import Region, Wraps, grown
 from texgen.imaging.lighting import evened, is_shaded
-from texgen.imaging.planes import Mask, Masked, to_tensor
+from texgen.imaging.planes import Mask, Masked, joins, to_tensor
 from texgen.limits import check_steering, checked_size, tiled_axes
 from texgen.models.copying.patches.exemplar import Exemplar
 from texgen.models.copying.patches.mending import Mender
@@ -118,15 +118,15 @@ class Repair:
         free = self._placed(free, shape, True)
         if tiles and band:
             free |= _band_around(photo, shape, self.periodic)
-        if not all(free.take([0, -1], dim).any(dim).all() for dim in (0, 1) if self.periodic[dim]):
-            progress.note(
-                "warning",
-                "The mask keeps part of the edges, so the result tiles only if those joined "
-                "before. With no mask, tileable remakes the edges.",
-            )
         known = self._placed(photo.known, shape, False) & ~free
         self.given = Masked(self._placed(photo.pixels, shape, 0), known)
         self.pixels, self.hole = to_tensor(self.given.pixels), torch.from_numpy(free)
+        if any(self._stays_open(dim) for dim in (0, 1) if self.periodic[dim]):
+            progress.note(
+                "warning",
+                "The mask keeps part of the edges, and the result tiles only if those join, which "
+                "they do not seem to. With no mask, tileable remakes the edges.",
+            )
 
     def filled(
         self,
@@ -158,6 +158,12 @@ class Repair:
         with progress.bar("mending", 1) as bar:
             mender.mend(Target(free, self.periodic, given, tones), bar.update, drawn_on, layout)
         return self.pixels
+
+    def _stays_open(self, dim: int) -> bool:
+        """Whether the fill leaves a part of two opposite edges that does not join."""
+        pixels, known = self.given.changed(lambda x: x.swapaxes(0, dim))
+        kept = known[:3].all(0) & known[-3:].all(0)
+        return bool(len(known) >= 3 and kept.any() and not joins(pixels[:, kept]))
 
     def _lit(self, photo: Masked, even_light: bool | str) -> tuple[Masked, bool]:
         """The photo in the light that was asked for, and whether that changed it."""
@@ -204,8 +210,8 @@ def _band_around(photo: Masked, size: tuple[int, int], periodic: Wraps) -> Mask:
     step = max(1, min(own) // 256)
     small = photo.changed(lambda x: x[::step, ::step])
     exemplar = Exemplar([small], Channels(1, np.zeros(photo.pixels.shape[2], bool)))
-    joins = np.all(exemplar.space.wraps[0], where=np.array(periodic))
-    awkward = not joins and (exemplar.lattice.share or is_shaded(small, periodic))
+    tiles = np.all(exemplar.space.wraps[0], where=np.array(periodic))
+    awkward = not tiles and (exemplar.lattice.share or is_shaded(small, periodic))
     share = _WIDE_BAND if awkward else _BAND
     down, across = (
         wraps * min(max(1, round(share * min(n, 1.5 * min(own)))), (n - 1) // 2)

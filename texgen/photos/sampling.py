@@ -103,7 +103,7 @@ class Prepared:
         self._size = pictures[0].known.shape
         if all(map(_is_grey, pictures)):
             pictures, channels = [Masked(x[..., :1], known) for x, known in pictures], None
-        elif len(self._like) == 3:  # grey may join colour
+        elif {x.shape[2] for x, _ in pictures} == {1, 3}:  # grey may join colour
             pictures = [Masked(np.broadcast_to(x, (*k.shape, 3)), k) for x, k in pictures]
         found = inputs.channels_of(pictures, channels, blend, normals, even_light)
         self.examples = Examples(pictures, found, parts or None, turns, even_light)

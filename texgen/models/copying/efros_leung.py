@@ -5,6 +5,7 @@ import torch
 from scipy import ndimage
 from torch import Tensor
 
+from texgen import progress
 from texgen.errors import TexgenError
 from texgen.models.copying.matching import WindowMatcher
 
@@ -34,7 +35,7 @@ class EfrosLeung(WindowMatcher, name="efros_leung"):
             self._plant_seed(x, known, generator)
         offsets = (torch.arange(self.reach).to(x) - radius) / (self.reach / 6.4)
         gaussian = torch.exp(-(offsets[:, None] ** 2 + offsets**2) / 2)
-        for ring in _rings(~known.cpu().numpy(), radius + 1):
+        for ring in progress.each("sampling", _rings(~known.cpu().numpy(), radius + 1)):
             library = self.shuffle(generator)
             for group in ring:
                 y, z = torch.from_numpy(group).to(x.device)

@@ -8,6 +8,7 @@ import torch.nn.functional as F
 from scipy import ndimage
 from torch import Tensor
 
+from texgen import progress
 from texgen.errors import integer
 from texgen.models.copying.matching import WindowMatcher
 
@@ -34,7 +35,7 @@ class Quilting(WindowMatcher, name="quilting"):
     def fill(self, x: Tensor, hole: Tensor, generator: torch.Generator, periodic: bool) -> Tensor:
         x, known = x.masked_fill(hole, 0), ~hole
         blank, span = bool(hole.all()), torch.arange(self.reach, device=x.device)
-        for number, (top, left) in enumerate(self._plan(hole.cpu())):
+        for number, (top, left) in enumerate(progress.each("sampling", self._plan(hole.cpu()))):
             corner = span[:1] + top, span[:1] + left, periodic
             old, have = self.gather(x, *corner)[:, :, 0], self.gather(known, *corner)
             if blank and number == 0:

@@ -12,7 +12,7 @@ from texgen.imaging.holes import Region, Wraps
 from texgen.imaging.planes import Mask, Pixels, box_around, soften
 
 _LEEWAY = 1 / 4  # of a patch's span: how far a border may stray from where it was drawn
-_MOST_LEEWAY = 1 / 16  # of the picture's side
+_MOST_LEEWAY = 1 / 24  # of the picture's side
 _CORE = 0.9  # of a label's greatest density nearby, within which it surely stays
 
 # From a label, a box and the pixels wanted within it, to that box's picture (h, w, C).

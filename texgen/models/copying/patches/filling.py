@@ -3,7 +3,17 @@
 import numpy as np
 from scipy import ndimage
 
-from texgen.imaging.planes import Mask, Masked, Pixels, box_around, interpolated, some_known
+from texgen.imaging.edges import straight_part
+from texgen.imaging.planes import (
+    Mask,
+    Masked,
+    Pixels,
+    box_around,
+    doubled,
+    halved,
+    interpolated,
+    some_known,
+)
 from texgen.imaging.regularity import regular_part
 from texgen.models.copying.patches.canvas import Canvas, Locality
 from texgen.models.copying.patches.denoising import TRUST, axes_for, lay_out, refine
@@ -12,13 +22,14 @@ from texgen.models.copying.patches.guides import FOLLOWING_SPAN, Tones, combined
 from texgen.models.copying.patches.rendering import render
 from texgen.models.copying.patches.scales import SIDE, Coarsest
 from texgen.models.copying.patches.settings import Settings
-from texgen.models.copying.patches.target import Target, kinds_of
+from texgen.models.copying.patches.target import Advance, Target, kinds_of
 
 _SPAN = 1.8  # of a patch at the coarsest scale, in depths of the hole
 _NOISE, _TRIES = 12, 64
 _DRAFTS = 4
 _REGULARITY = 0.6  # a fill must settle on what lies around it, as the cells of a lattice must
 _LARGE = 32  # a span. A smaller hole has no room for a line to stray, or for a typical mix.
+_SPECK = 4  # a depth
 _RING = 9  # coarsest pixels around the hole, whose histograms the fill takes on
 # If more than this share of the ring's variance outlasts a blur, it holds several things: a scene.
 _SCENE, _BLUR = 0.6, 6
@@ -31,7 +42,12 @@ def span_for(depth: int) -> float:
 
 
 def fill(
-    exemplar: Exemplar, settings: Settings, whole: Target, depth: int, random: np.random.Generator
+    exemplar: Exemplar,
+    settings: Settings,
+    whole: Target,
+    depth: int,
+    random: np.random.Generator,
+    advance: Advance,
 ) -> Pixels:
     """The given picture (H, W, C), with its free pixels like those around them.
 
@@ -51,11 +67,14 @@ def fill(
     holes = target.free_by_depth(top.depth + 1)
 
     typical, cost = None, _DISTANCE_COST
-    if top.span >= _LARGE and not following:
+    if (top.span >= _LARGE or any(periodic)) and not following:
         typical, uneven = _around(scales[-1], holes[-1])
-        if uneven > _SCENE and not all(periodic):  # smaller patches can come from closer by
-            typical, cost, top = None, _SCENE_DISTANCE_COST, settings.coarsest(space, top.span / 2)
-    lines = _lines(exemplar, top, settings.guide, whole)
+        if uneven > _SCENE and not all(
+            periodic
+        ):  # it has no typical mix, and what is near is far likelier to belong
+            typical, cost = None, _SCENE_DISTANCE_COST
+    lines = _edges(exemplar, top, settings.guide, whole) if depth > _SPECK else {}
+    lines = lines or _lines(exemplar, top, settings.guide, whole)
     tones = Tones(space, exemplar.channels.colours, target, top.depth)
     # A turned copy lies nowhere in the picture, so it has no distance.
     origin = target.origin if len(space.pictures) == 1 and not any(periodic) else None
@@ -90,13 +109,16 @@ def fill(
             else:
                 canvas.inherit(coarse)
                 refine(canvas, features, steps=2, trust=TRUST)
+            advance(1 / stages)
         assert canvas is not None
         return canvas
 
     # A layout is cheap, and now and then comes out unlike its surroundings. So a few are drafted.
     judged = max(0, top.depth - 2)
     drafted = top.span >= _LARGE and judged and not (any(periodic) or following)
-    drafts = [descend(None, top.depth, judged) for _ in range(_DRAFTS if drafted else 1)]
+    count = _DRAFTS if drafted else 1
+    stages = count * (top.depth + 1 - judged) + judged
+    drafts = [descend(None, top.depth, judged) for _ in range(count)]
     if drafted:
         drafts.sort(key=lambda draft: _strangeness(draft, scales[judged], holes[judged]))
     made = render(descend(drafts[0], judged - 1, 0), exemplar, target, top.join)
@@ -131,6 +153,26 @@ def _strangeness(draft: Canvas, scale: Masked, hole: Mask) -> float:
         )
         total += float(np.abs(inside - around).sum() / (around.std(0).sum() + 1e-9))
     return total
+
+
+def _edges(
+    exemplar: Exemplar, top: Coarsest, strength: float, target: Target
+) -> dict[int, list[Pixels]]:
+    """As `_lines`, for a straight edge along the hole. The flatter side would spread over it."""
+    space, depth = exemplar.space, max(0, top.depth - 1)
+    own = space.scale(depth)
+    if not (target.origin and strength and len(own) == 1) or any(target.periodic):
+        return {}
+    hole = target.free_by_depth(depth + 1)[-1]
+    padded = hole.shape != own[0].known.shape  # as a picture smaller than a patch is
+    part = None if padded else straight_part(own[0], hole, top.span >> depth)
+    if part is None:
+        return {}
+    found = {depth: part * np.float32(strength)}
+    for level in range(depth, 0, -1):
+        found[level - 1] = doubled(found[level], space.scale(level - 1)[0].known.shape)
+    found[depth + 1] = halved(found[depth])
+    return {level: [drawing, drawing] for level, drawing in found.items()}
 
 
 def _lines(

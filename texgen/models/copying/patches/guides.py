@@ -12,17 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from texgen.imaging.planes import Masked, Pixels, halved, some_known
+from texgen.imaging.holes import Wraps
+from texgen.imaging.planes import Masked, Pixels, halved, soften, some_known
 from texgen.imaging.regularity import Repeat, regular_part
 from texgen.models.copying.patches.scales import PatchSet, ScaleSpace
 from texgen.models.copying.patches.target import Target
 
 _MOST_PIXELS = 600**2  # of the finest scale that has a lattice
 _LEAST_SHARE = 0.04  # of the variance, below which the regular part is chance
-_RECURS = 0.45
+_RECURS, _STRICT = 0.45, 0.5  # correlations with a long shift
 _BLUR = 0.7  # pixels. A sharp guide would allow only shifts by whole coarse pixels.
-FOLLOWING_SPAN = 1 / 20  # of the picture that is followed
-_TONE_BLUR, _TONE_WEIGHT = 1.5, 2.0
+FOLLOWING_SPAN = 1 / 10  # of the picture that is followed
+_TONE_BLUR, _TONE_WEIGHT = 4, 0.35
 
 
 class Guide(NamedTuple):
@@ -58,6 +59,15 @@ class Lattice:
         """Whether the lines can be carried beyond the example. Those in perspective cannot."""
         return self.share > 0 and (all(self.space.wraps[0]) or self.repeat.recurrence > _RECURS)
 
+    def is_strict(self, periodic: Wraps) -> bool:
+        """Whether all cells are alike, so that a drawing beats a fill at carrying the lattice on.
+
+        Lines that run along a tile's band need none: a fill changes their spacing.
+        """
+        along = sum(self.regular.mean(1 - dim).var(0).sum() for dim in (0, 1) if periodic[dim])
+        slanted = along < self.regular.var((0, 1)).sum() / 3
+        return bool(slanted and self.continues and self.repeat.exactness > _STRICT)
+
     @cached_property
     def _others(self) -> list[Pixels]:
         return [regular_part(*picture)[0] for picture in self.space.scale(self.finest)[1:]]
@@ -85,6 +95,48 @@ def line_guide(patches: PatchSet, parts: Sequence[Pixels], canvas: Pixels) -> Gu
     return Guide(source, np.ascontiguousarray(canvas))
 
 
+class LatticeDrawing:
+    """An example's lattice, continued over the whole `target` if it can be.
+
+    Along a periodic axis it is strained to join up with itself. If the example is a part of the
+    target, the drawing meets its lines, and all of the strain lies outside it.
+    """
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        top: int,
+        strength: float,
+        target: Target,
+        random: np.random.Generator,
+    ) -> None:
+        self.lattice, self.periodic = lattice, target.periodic
+        self.parts = lattice.by_depth(top, strength) if lattice.continues else {}
+        own, whole = np.array(lattice.space.pictures[0].known.shape), np.array(target.free.shape)
+        self.start = random.integers(own.max(), size=2).astype(float)
+        self.size, self.strain = whole / 2**lattice.finest, np.zeros((2, 2))
+        self.rigid = np.zeros((2, 2))  # for each axis, the shares of it between which none lies
+        if self.parts and any(self.periodic):
+            self.strain = lattice.repeat.closed(self.size) - np.diag(self.size)
+        if self.parts and target.origin:
+            self.start = -np.array(target.origin) / 2**lattice.finest - lattice.repeat.corner
+            self.rigid = np.stack([target.origin / whole, (target.origin + own) / whole], 1)
+
+    def guide(self, patches: PatchSet, depth: int, shape: tuple[int, ...]) -> Guide | None:
+        if depth not in self.parts:
+            return None
+        parts, zoom, shifts = self.parts[depth], 2.0 ** (self.lattice.finest - depth), []
+        for dim, (first, last) in enumerate(self.rigid):
+            at, wraps = (np.arange(shape[dim]) + 0.5) / shape[dim], self.periodic[dim]
+            length = self.size[dim] if wraps else shape[dim] / zoom
+            strained = wraps * (at - at.clip(first, last)) / max(1 - last + first, 1e-9)
+            shifts.append(
+                np.outer(at * length, np.eye(2)[dim]) + np.outer(strained, self.strain[dim])
+            )
+        drawn = self.lattice.repeat.draw(parts[0], zoom, self.start + shifts[0], shifts[1])
+        return line_guide(patches, parts, drawn)
+
+
 class Tones:
     """The brightness of an example's first `colours`, and that which the `target` follows."""
 
@@ -100,12 +152,11 @@ class Tones:
         """The picture's range is stretched over the range of tones that the example offers."""
         if not self.planes:
             return None
-        *own, wanted = (
-            ndimage.gaussian_filter(plane, (_TONE_BLUR, _TONE_BLUR, 0))
-            for plane in self.planes[depth]
-        )
+        width = _TONE_BLUR << len(self.planes) - 1 - depth | 1  # the same in pixels of full size
+        *own, wanted = self.planes[depth]
+        own, wanted = [soften(x.copy(), width) for x in own], soften(wanted.copy(), width // 2 | 1)
         some = some_known(*(Masked(x, p.known) for x, p in zip(own, patches.pictures, strict=True)))
-        low, high = np.quantile(some, [0.02, 0.98]).astype(np.float32)
+        low, high = np.quantile(some, [0.1, 0.9]).astype(np.float32)
         # It points the way that brightness does among the features, so the two never cancel.
         direction = ((some - some.mean()) * patches.typical).mean(0)
         direction *= (

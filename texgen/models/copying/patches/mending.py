@@ -12,7 +12,7 @@ from texgen.errors import TexgenError
 from texgen.imaging.channels import Channels
 from texgen.imaging.fringes import fringe
 from texgen.imaging.holes import Piece, Region, Wraps, depth_of, pieces
-from texgen.imaging.lighting import lighting
+from texgen.imaging.lighting import shading_across
 from texgen.imaging.pixel_art import grids_of
 from texgen.imaging.planes import Mask, Masked, Pixels, to_tensor
 from texgen.models.copying.patches.borders import patchwork
@@ -20,11 +20,10 @@ from texgen.models.copying.patches.exemplar import Exemplar
 from texgen.models.copying.patches.filling import fill, span_for
 from texgen.models.copying.patches.prepared import Labels, trimmed
 from texgen.models.copying.patches.settings import Settings
-from texgen.models.copying.patches.synthesis import Advance, synthesize
-from texgen.models.copying.patches.target import Target
+from texgen.models.copying.patches.synthesis import synthesize
+from texgen.models.copying.patches.target import Advance, Target, part_of
 
 _NEAR = 32  # pixels: holes this close are filled together, and each sees at least this far
-_EVENED = 0.4  # the share of the local mean colour that is set aside while a hole is filled
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ class Mender:
             free, own = np.zeros_like(hole), Masked(pixels.copy(), known & (parts == label))
             free[box] = wanted & hole[box]
             layer = replace(target, free=free, given=own)
-            self._by_piece(layer, lambda s: advance(s / len(present)), usable & own.known)
+            self._by_piece(layer, part_of(advance, 1 / len(present)), usable & own.known)
             return own.pixels[box]
 
         # Outside the hole the borders are where they are, and no other label has a say.
@@ -93,21 +92,24 @@ class Mender:
 
     def _by_piece(self, target: Target, advance: Advance, source: Mask | None) -> None:
         assert target.given
-        (pixels, real), widest = target.given, 0
-        known, area = real.copy(), np.count_nonzero(target.free)
+        (pixels, real), widest, fringed = target.given, 0, 0.0
+        known, area = real.copy(), int(np.count_nonzero(target.free))
         chosen = None
         if source is not None:
             chosen = Exemplar([trimmed(Masked(pixels, source))[0]], self.channels, self.turns)
         for piece, region, hole, periodic in _windows(target):
             view, seen = pixels[region], known[region]
             rim, width = fringe(Masked(view, real[region]), hole)
-            widest, seen, share = max(widest, width), seen & ~rim, int(piece.mask.sum()) / area
+            seen, share = seen & ~rim, int(piece.mask.sum()) / area
+            widest, fringed = max(widest, width), fringed + share * bool(width)
             follow = None if target.follow is None else target.follow[region]
             window = Target(hole | rim, periodic, Masked(view, seen), follow)
-            made = self._filled(window, real[region] & ~rim, piece.depth, chosen, advance, share)
+            made = self._filled(
+                window, real[region] & ~rim, piece.depth, chosen, part_of(advance, share)
+            )
             piece.paste(to_tensor(pixels), to_tensor(made), torch.from_numpy(hole))
             known[piece.box] |= piece.mask.numpy()
-        if widest:
+        if fringed > 1 / 4:  # among many specks, a few have odd rims by chance
             progress.note(
                 "warning",
                 "The pixels just outside the hole are unlike the rest, as an object's fringe is. "
@@ -121,35 +123,30 @@ class Mender:
         depth: int,
         exemplar: Exemplar | None,
         advance: Advance,
-        share: float,
     ) -> Pixels:
         """The window (H, W, C), filled from the `exemplar`, or else from its own `real` pixels."""
         assert window.given
         view, seen = window.given
         light: Pixels = np.zeros(1, np.float32)
-        # Where the hole outweighs the picture, its edge says little about most of it.
-        vast = np.count_nonzero(window.free) > np.count_nonzero(real)
-        if exemplar is None and depth > 8:
-            # With most of the light set aside, a darker or paler place can serve as a source.
-            light = lighting(Masked(view, real), 2 * depth, window.periodic)
-            light *= np.float32(_EVENED) * ~self.channels.whole
+        # With the light set aside, any place can serve the band between a dark and a pale side.
+        if exemplar is None and any(window.periodic):
+            slope = shading_across(Masked(view, real), window.periodic)
+            light = light if slope is None else slope * ~self.channels.whole
         view = np.where(seen[..., None], view - light, np.float32(0))
         window = replace(window, given=Masked(view, seen))
+        # Where the hole outweighs the picture, its edge says little about most of it.
+        anew = bool(np.count_nonzero(window.free) > np.count_nonzero(real))
         if exemplar is None:
-            own, origin = Masked(view, real), (0, 0)
-            if vast:
-                own, (rows, columns) = trimmed(own)
-                origin = rows.start, columns.start
-            exemplar = Exemplar([own], self.channels, self.turns)
-            window = replace(window, origin=origin)
-        if vast:
-            tell = lambda done: advance(done * share)  # noqa: E731
-            made = synthesize(exemplar, self.settings, window, self.random, tell)
-        else:
-            made = fill(exemplar, self.settings, window, depth, self.random)
-            advance(share)
-        made += light
-        return made
+            inner, (rows, columns) = trimmed(Masked(view, real))
+            if anew or inner.known.shape != real.shape:
+                exemplar = Exemplar([inner], self.channels, self.turns)
+                anew = anew or exemplar.lattice.is_strict(window.periodic)
+            if exemplar is None or not anew:
+                exemplar = Exemplar([Masked(view, real)], self.channels, self.turns)
+            window = replace(window, origin=(rows.start, columns.start) if anew else (0, 0))
+        if anew:
+            return synthesize(exemplar, self.settings, window, self.random, advance) + light
+        return fill(exemplar, self.settings, window, depth, self.random, advance) + light
 
 
 def _windows(target: Target) -> Iterator[tuple[Piece, Region, Mask, Wraps]]:

@@ -102,8 +102,9 @@ class Patches(ExampleModel, name="patches"):
                 else:
                     given = Masked(np.where(free[..., None], 0, self._as_stored(picture)), ~free)
                     target = Target(free, wraps, given)
-                    new = fill(prepared.exemplar, settings, target, depth_of(hole), random)
-                    bar.update(1)
+                    new = fill(
+                        prepared.exemplar, settings, target, depth_of(hole), random, bar.update
+                    )
                 made.append(new)
         out = to_tensor(np.stack(made) if len(made) > 1 else made[0][None]).to(x)
         if self.units is not None:

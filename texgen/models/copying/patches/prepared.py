@@ -1,6 +1,7 @@
 """The one way from photos to new texture, for `texgen.photos` and for the model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +16,8 @@ from texgen.imaging.planes import Mask, Masked, Pixels, box_around
 from texgen.models.copying.patches.borders import patchwork
 from texgen.models.copying.patches.exemplar import Exemplar
 from texgen.models.copying.patches.settings import Settings
-from texgen.models.copying.patches.synthesis import Advance, synthesize
-from texgen.models.copying.patches.target import Target
+from texgen.models.copying.patches.synthesis import synthesize
+from texgen.models.copying.patches.target import Advance, Target, part_of
 
 Labels = NDArray[np.integer]
 
@@ -92,12 +93,14 @@ class Examples:
             made = synthesize(self.pooled, settings, target, random, advance)
         else:
             labels = grid.picked(labels)
+            # The textures overlap, so each gets half the steps to keep the cost near a plain one's.
+            brief = replace(settings, steps=-(-settings.steps // 2))
             shares = np.bincount(labels.ravel()) / labels.size
 
             def paint(label: int, box: Region, wanted: Mask) -> Pixels:
                 part = Target(wanted, periodic, follow=target.within(box).follow)
                 exemplar, share = self.labelled(label), float(shares[label])
-                return synthesize(exemplar, settings, part, random, lambda s: advance(s * share))
+                return synthesize(exemplar, brief, part, random, part_of(advance, share))
 
             spans = {label: self.labelled(label).span for label in shares.nonzero()[0].tolist()}
             made = patchwork(labels, spans, paint, periodic, self.channels.whole)

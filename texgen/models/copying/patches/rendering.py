@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import ndimage
 
-from texgen.imaging.planes import Pixels, interpolated, soften
+from texgen.imaging.planes import Pixels, interpolated, soften, some_known
 from texgen.models.copying.patches.canvas import Canvas
 from texgen.models.copying.patches.exemplar import Exemplar
 from texgen.models.copying.patches.target import Target
 
 _NARROW = 0.08  # the deviation of a patch's window, as a share of its side
+_SHADING = 0.6  # the share of what the matches miss of a followed picture that is made up
 
 
 def render(canvas: Canvas, exemplar: Exemplar, target: Target, join: int) -> Pixels:
@@ -24,7 +25,12 @@ def render(canvas: Canvas, exemplar: Exemplar, target: Target, join: int) -> Pix
     if whole.all():
         return canvas.copied(source)
     if target.given:
-        picture = interpolated(*target.given, target.periodic).copy()
+        present = target.given.known | target.free  # the rest must not fade into the fill
+        picture = (
+            interpolated(*target.given, target.periodic)
+            if not present.all()
+            else target.given.pixels.copy()
+        )
     else:
         picture = np.full((*target.free.shape, len(whole)), space.mean)
     canvas.paste(picture, source, free=1, known=join == 1, spread=_NARROW)
@@ -40,6 +46,24 @@ def render(canvas: Canvas, exemplar: Exemplar, target: Target, join: int) -> Pix
         modes = ["wrap" if wrap else "constant" for wrap in target.periodic]
         edge = target.given.known & ndimage.maximum_filter(target.free, 3, mode=modes)
         picture += interpolated(target.given.pixels - picture, edge, target.periodic)
+    if target.follow is not None and 0 not in exemplar.channels.normals:
+        _shade(picture, exemplar, target, 4 * join + 1)
     if whole.any():
         picture[..., whole] = canvas.copied(source[..., whole])
     return picture
+
+
+def _shade(picture: Pixels, exemplar: Exemplar, target: Target, width: int) -> None:
+    """Move the brightness of `picture` towards what it follows, within the example's range.
+
+    Patches small enough to draw a picture's details would lose the texture's own shapes.
+    """
+    count = exemplar.channels.colours
+    low, high = np.quantile(some_known(*exemplar.space.pictures)[:, :count].mean(1), [0.05, 0.95])
+    colours = picture[..., :count]
+    level = soften(colours.mean(2, keepdims=True), width)
+    change = _SHADING * (low + (high - low) * target.follow - level)
+    if target.given:  # it fades out towards the given pixels
+        inside = soften((~target.given.known)[..., None].astype(np.float32), width, target.periodic)
+        change *= np.clip(2 * inside - 1, 0, 1)
+    colours *= (1 + change / np.maximum(level, 0.05)).astype(np.float32)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from texgen.imaging.holes import Wraps
-from texgen.imaging.planes import Mask, Masked, Pixels, halved, some_known, window_counts
+from texgen.imaging.planes import Mask, Masked, Pixels, halved, joins, some_known, window_counts
 
 COLOURS = 3  # of the four features
 SIDE = 12  # of a patch, at every scale but the coarsest
@@ -159,7 +159,7 @@ class ScaleSpace:
     @cached_property
     def wraps(self) -> list[Wraps]:
         """Whether each picture tiles, downwards and across."""
-        return [(_joins(x), _joins(x.swapaxes(0, 1))) for x, _ in self.pictures]
+        return [(joins(x), joins(x.swapaxes(0, 1))) for x, _ in self.pictures]
 
     def coarsest(self, span: float) -> Coarsest:
         """The scale whose patches span about `span` pixels, or less if too few such are whole."""
@@ -175,12 +175,6 @@ def _at_least(picture: Masked, side: int) -> Masked:
         pad = [(0, max(0, side - length)) for length in known.shape]
         pixels, known = np.pad(pixels, [*pad, (0, 0)], "symmetric"), np.pad(known, pad, "symmetric")
     return Masked(np.ascontiguousarray(pixels), known)
-
-
-def _joins(pixels: Pixels) -> bool:
-    """Whether the step from the last row to the first is like the steps near it."""
-    steps = np.abs(np.diff(pixels[[-3, -2, -1, 0, 1, 2]], axis=0)).mean((1, 2))
-    return bool(steps[2] < 1.3 * np.median(np.delete(steps, 2)))
 
 
 def _ladder(span: float) -> Iterator[Coarsest]:

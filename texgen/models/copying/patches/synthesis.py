@@ -1,7 +1,5 @@
 """New texture of any size, coarse to fine."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from texgen.imaging.planes import Pixels
@@ -10,20 +8,16 @@ from texgen.models.copying.patches.denoising import TRUST, axes_for, lay_out, re
 from texgen.models.copying.patches.exemplar import Exemplar
 from texgen.models.copying.patches.guides import (
     FOLLOWING_SPAN,
-    Guide,
-    Lattice,
+    LatticeDrawing,
     Tones,
     combined,
-    line_guide,
 )
 from texgen.models.copying.patches.rendering import render
-from texgen.models.copying.patches.scales import SIDE, PatchSet
+from texgen.models.copying.patches.scales import SIDE
 from texgen.models.copying.patches.settings import Settings
-from texgen.models.copying.patches.target import FREE, Target, kinds_of
+from texgen.models.copying.patches.target import FREE, Advance, Target, kinds_of
 
 _NOISE, _TRIES, _OVERHANG = 16, 24, 6
-
-Advance = Callable[[float], object]  # hears of each further share of the work that is done
 
 
 def synthesize(
@@ -31,7 +25,7 @@ def synthesize(
     settings: Settings,
     target: Target,
     random: np.random.Generator,
-    advance: Advance = float,
+    advance: Advance,
 ) -> Pixels:
     """(H, W, C), whose free pixels are like the `exemplar` as a whole."""
     space, span, given = exemplar.space, exemplar.span, target.given
@@ -39,7 +33,7 @@ def synthesize(
     if following:
         span = min(span, max(SIDE, FOLLOWING_SPAN * max(target.free.shape)))
     top = settings.coarsest(space, span)
-    lines = _Lines(exemplar.lattice, top.depth, settings.guide, target, random)
+    lines = LatticeDrawing(exemplar.lattice, top.depth, settings.guide, target, random)
     tones = Tones(space, exemplar.channels.colours, target, top.depth)
     free = target.free_by_depth(top.depth + 1)
     scales = space.scales_of(given, top.depth + 1, target.periodic) if given else []
@@ -69,7 +63,7 @@ def synthesize(
                 steps=settings.steps,
                 tries=_TRIES,
                 trust=trust,
-                typical=None if following else patches.typical,
+                typical=patches.typical,
                 regularity=exemplar.lattice.share**2,
             )
         else:
@@ -81,36 +75,3 @@ def synthesize(
         advance(free[depth].size / work)
     assert canvas is not None
     return render(canvas, exemplar, target, top.join)
-
-
-class _Lines:
-    """An example's lattice, continued over the whole `target`, if it can be."""
-
-    def __init__(
-        self,
-        lattice: Lattice,
-        top: int,
-        strength: float,
-        target: Target,
-        random: np.random.Generator,
-    ) -> None:
-        self.lattice, self.periodic = lattice, target.periodic
-        self.parts = lattice.by_depth(top, strength) if lattice.continues else {}
-        own = np.array(lattice.space.pictures[0].known.shape)
-        self.start = random.integers(own.max(), size=2).astype(float)
-        if not self.parts:
-            return
-        size = np.array(target.free.shape) / 2**lattice.finest
-        self.closed = lattice.repeat.closed(size) if any(self.periodic) else np.diag(size)
-        if target.origin:  # the drawing must meet the real lines, best of all in their middle
-            middle = (target.origin + own / 2) / target.free.shape
-            spans = np.where(np.array(self.periodic)[:, None], self.closed, np.diag(size))
-            self.start = own / 2 ** (lattice.finest + 1) - lattice.repeat.corner - middle @ spans
-
-    def guide(self, patches: PatchSet, depth: int, shape: tuple[int, ...]) -> Guide | None:
-        if depth not in self.parts:
-            return None
-        parts, zoom = self.parts[depth], 2.0 ** (self.lattice.finest - depth)
-        spans = np.where(np.array(self.periodic)[:, None], self.closed, np.diag(shape) / zoom)
-        drawn = self.lattice.repeat.draw(parts[0], zoom, self.start, spans, shape)
-        return line_guide(patches, parts, drawn)

@@ -1,5 +1,6 @@
 """What is to be made."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,6 +11,13 @@ from texgen.imaging.holes import Region, Wraps
 from texgen.imaging.planes import Mask, Masked, Pixels
 
 FREE, KNOWN, ABSENT = (np.uint8(kind) for kind in range(3))  # to be made, given, and neither
+
+Advance = Callable[[float], object]  # hears of each further share of the work that is done
+
+
+def part_of(advance: Advance, share: float) -> Advance:
+    """For a task that is a `share` of the work."""
+    return lambda done: advance(done * share)
 
 
 @dataclass(frozen=True)
