@@ -17,7 +17,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from texgen.config_files import Config
-from texgen.io.files import user_path
+from texgen.jobs.files import tagged
 
 _LONGEST_NAME = 180  # bytes; file systems allow 255
 _EXCLUDED = "hydra.job.config.override_dirname.exclude_keys"
@@ -87,12 +87,9 @@ def tags() -> dict[str, str]:
     return _TAGS.get() or {}
 
 
-def output(config: Config, key: str, folder: bool = False) -> Path:
-    """The path under `key`. In a sweep, a file gets its job's tag, and a folder a subfolder."""
-    path, tag = user_path(str(config[key])), (_TAGS.get() or {}).get(key)
-    if tag is None:
-        return path
-    return path / tag if folder else path.with_name(f"{path.stem}_{tag}{path.suffix}")
+def output(config: Config, key: str) -> Path:
+    """The file under `key`, with the running job's tag."""
+    return tagged(config | {"tags": tags()}, key)
 
 
 class Summary(Callback):
