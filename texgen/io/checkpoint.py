@@ -3,6 +3,7 @@
 import io
 import os
 import pickle
+import sys
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -31,9 +32,18 @@ def locate(run: PathLike) -> Path:
 
 def write(path: Path, contents: dict[str, Any]) -> None:
     buffer = io.BytesIO()  # torch would turn a full disk into an obscure RuntimeError
-    torch.save({"format": FORMAT, **contents}, buffer)
+    torch.save(_interned({"format": FORMAT, **contents}), buffer)
     with atomic_write(path) as file:
         file.write(buffer.getbuffer())
+
+
+def _interned(value: Any) -> Any:
+    """Pickle notes which equal strings are one object, so the same run could give other bytes."""
+    if type(value) is dict:
+        return {_interned(key): _interned(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_interned, value))
+    return sys.intern(value) if type(value) is str else value
 
 
 def read(path: Path) -> dict[str, Any]:
