@@ -140,7 +140,7 @@ def _tagged(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
 
 def _pixels(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
     # On a large photo, looking for runs alone is several times as fast, and packs about as well.
-    large = picture.pixels[0].numel() > 2**20
+    large = picture.pixels[0].numel() > 2**19
     packer = zlib.compressobj(strategy=zlib.Z_RLE if large else zlib.Z_FILTERED)
     above = None
     for _, band in bands(picture):
