@@ -7,7 +7,7 @@ import texgen
 
 # A part may import those on later lines only.
 ORDER = """
-train sample inpaint evaluate detect
+train sample inpaint evaluate detect app
 cli
 jobs
 api

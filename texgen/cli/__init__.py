@@ -12,6 +12,7 @@ COMMANDS = {
     "inpaint": "fill a hole, or make a photo tile",
     "detect": "find the defects in a texture",
     "evaluate": "score a model",
+    "app": "make, mend, inspect and learn in a page in the browser",
 }
 
 

@@ -28,9 +28,12 @@ _COMMON = {
 def describe(command: str, arguments: list[str]) -> str:
     """What `command` does, its examples, and its settings, with those of any model named."""
     purpose, _, examples = (import_module(f"texgen.{command}").__doc__ or "").partition("\n\n")
-    lines = [f"usage: python -m texgen.{command} [key=value ...] [--multirun]\n", purpose]
+    # The page runs no sweep, and names no output.
+    sweep, shared = ("", ("device",)) if command == "app" else (" [--multirun]", None)
+    lines = [f"usage: python -m texgen.{command} [key=value ...]{sweep}\n", purpose]
     lines += ["\nExamples:", textwrap.indent(examples.rstrip(), "  ")]
-    lines += ["\nSettings, with their defaults:", *_explained(command), *_explained("command")]
+    lines += ["\nSettings, with their defaults:", *_explained(command)]
+    lines += _explained("command", keys=shared)
     groups = [
         key
         for entry in read(command)["defaults"]

@@ -21,16 +21,17 @@ def quote_path(argument: str, sweep: bool = False) -> str:
         return argument
     if not user_path(value).exists():
         if re.fullmatch(r"\[[^]['\"]+\]", value):  # a plain list of paths
-            return f"{key}=[{','.join(_literal(item.strip()) for item in value[1:-1].split(','))}]"
+            return f"{key}=[{','.join(literal(item.strip()) for item in value[1:-1].split(','))}]"
         if re.fullmatch(r"'.*'|\".*\"|\[.*\]", value):  # already in Hydra's own quoting
             return argument
         if sweep and key not in _FOLDER_KEYS and "," in value:
-            return f"{key}={','.join(map(_literal, value.split(',')))}"
+            return f"{key}={','.join(map(literal, value.split(',')))}"
     if key in _FOLDER_KEYS:  # these may hold interpolations
         return f"{key}={QuotedString(str(user_path(value)), Quote.single).with_quotes()}"
-    return f"{key}={_literal(value)}"
+    return f"{key}={literal(value)}"
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
+    """`text` in the quotes within which Hydra reads nothing into it."""
     escaped = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
     return QuotedString(escaped, Quote.single).with_quotes()

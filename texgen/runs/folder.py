@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -25,22 +25,16 @@ from texgen.runs.scores import describe, write_scores
 from texgen.runs.training import TrainingRun
 from texgen.tasks.evaluation import Evaluation, Score, evaluate_each, pooled
 
-__all__ = ["describe", "resume", "train", "write_scores"]
+__all__ = ["describe", "learn", "resume", "train", "write_scores"]
 
 _SAVE_EVERY_SECONDS = 30
 
 
-def train(
-    config: Config,
-    folder: Path,
-    job: str | None = None,
-    watchers: Sequence[Callable[[TrainingRun], Callback]] = (),
-) -> dict[str, Score]:
+def train(config: Config, folder: Path, job: str | None = None) -> dict[str, Score]:
     """Train into `folder`, and return the scores on the test part.
 
     Of several processes, only the first writes and scores. The others return nothing. A
-    cluster's `job`, started again after pre-emption, carries on from its own checkpoint. Each of
-    the `watchers` makes a further callback for the run.
+    cluster's `job`, started again after pre-emption, carries on from its own checkpoint.
     """
     name = config["texture"]
     if not all(isinstance(item, str) for item in (name if isinstance(name, list) else [name])):
@@ -61,7 +55,7 @@ def train(
     if not distributed.rank():
         for stale in [*folder.glob("events.out.tfevents.*"), folder / "scores.json"]:
             stale.unlink(missing_ok=True)
-    return _complete(training, path, job, [make(training) for make in watchers])
+    return _complete(training, path, job)
 
 
 def resume(path: Path, changes: Mapping[str, Any], job: str | None = None) -> dict[str, Score]:
@@ -90,9 +84,18 @@ def resume(path: Path, changes: Mapping[str, Any], job: str | None = None) -> di
     return _complete(training, path, job)
 
 
-def _complete(
-    training: TrainingRun, path: Path, job: str | None, callbacks: Sequence[Callback] = ()
-) -> dict[str, Score]:
+def learn(training: TrainingRun, path: Path, *callbacks: Callback) -> None:
+    """Write the checkpoint that `train` would, and nothing else. A cancelled run is saved too."""
+    saver = _Saver(training, path)
+    try:
+        training.run(saver, *callbacks)
+    except Cancelled:
+        saver.save()
+        raise
+    saver.save()
+
+
+def _complete(training: TrainingRun, path: Path, job: str | None) -> dict[str, Score]:
     folder, saver = path.parent, _Saver(training, path, job)
     if distributed.rank():
         with saver.catching_signals():
@@ -102,11 +105,7 @@ def _complete(
     folder.mkdir(parents=True, exist_ok=True)
     with closing(Board(folder, training.examples, training.step and training.step + 1)) as board:
         with saver.catching_signals():
-            try:
-                model = training.run(board, saver, *callbacks)
-            except Cancelled:
-                saver.save()
-                raise
+            model = training.run(board, saver)
             saver.save()
         tests = {name: example.test for name, example in training.examples.items()}
         seed = training.config["seed"]
