@@ -20,7 +20,7 @@ from texgen.errors import choice
 from texgen.io.reading import read_mask, read_picture
 from texgen.tasks.defects import Inspector, default_threshold, regions
 
-METHODS = ("alone", "good", "cgrbm", "patches")
+METHODS = ("alone", "good", "cgrbm")
 
 
 def inspector_for(method: str, good: list[Tensor]) -> Inspector:
@@ -29,7 +29,7 @@ def inspector_for(method: str, good: list[Tensor]) -> Inspector:
         return Inspector()
     if method == "good":
         return Inspector(calibration=Inspector().calibrated(good))
-    pictures, overrides = [picture[0] for picture in good], {"dataset": "inspection"}
+    pictures, overrides = tuple(picture[0] for picture in good), {"dataset": "inspection"}
     return texgen.fit(pictures, method, overrides=overrides, progress=False).inspector()
 
 

@@ -16,7 +16,7 @@ from texgen import TexgenError, photos
 from texgen.data.textures import find_texture, weave
 from texgen.models.base import DirectModel
 from texgen.tasks.defects import Inspector, default_threshold, regions, residuals, scores
-from texgen.tasks.defects.calibration import tail
+from texgen.tasks.defects.calibration import SCORING, tail
 
 CLOTH = weave(384)
 GOOD, OTHER = CLOTH[:, :192], CLOTH[None, :, 200:, 50:]
@@ -264,4 +264,4 @@ def test_a_released_threshold_is_kept_but_never_applied(path, tmp_path):
     good = OTHER[..., :96, :96].expand(-1, model.core.channels, -1, -1)
     model.calibrate(good)
     (box,), _ = regions(model.defects(flawed(good, 40, 50))[0, 0], model.threshold(96))
-    assert box.x <= 56 < box.x + box.width and model.threshold(96) != default_threshold(96**2)
+    assert box.x <= 56 < box.x + box.width and model.calibration.scoring == SCORING

@@ -12,7 +12,7 @@ from texgen.errors import number
 from texgen.tasks.defects.scores import BLOCK, USUAL_PEAK
 
 SCORING = 2  # goes up whenever scores change their scale
-_TAIL, _TAIL_WEIGHT = 0.7, 4  # the `scale` of most real surfaces, and the pictures it counts for
+_TAIL = 0.7  # the `scale` of most real surfaces
 _DIRECTIONS = 16
 _LEAST_LIKENESS = 0.55  # a weave at half or twice its size has about 0.3, and at 0.8 about 0.75
 
@@ -75,8 +75,8 @@ def tail(peaks: Sequence[tuple[float, int]]) -> float:
     found = sorted(scales)[-rank]
     if found > 2 * _TAIL:
         progress.warn("A good picture holds something like a defect, which raises the threshold.")
-    # A few pictures can show that a surface is rough, but only many that it is clean.
-    return max(found, (count * found + _TAIL_WEIGHT * _TAIL) / (count + _TAIL_WEIGHT))
+    # A few pictures can show that a surface is rough, but only ten that it is clean.
+    return found if rank > 1 else max(found, _TAIL)
 
 
 def _rarity(pixels: int, false_alarms: float) -> float:

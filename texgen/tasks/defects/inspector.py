@@ -1,6 +1,5 @@
 """Whole pictures: their scale, their hidden parts, and whether they are of the right texture."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,10 +17,8 @@ from texgen.models.context import evaluating
 from texgen.runtime import reproducible
 from texgen.tasks.defects.calibration import SCORING, Calibration, coarse_spectrum, tail
 from texgen.tasks.defects.residuals import check_scores_places, residual_in_tiles
-from texgen.tasks.defects.scores import USUAL_PEAK, score
+from texgen.tasks.defects.scores import BLOCK, USUAL_PEAK, score
 from texgen.tasks.zoom import guess_zoom
-
-_RIM = 8  # pixels from an edge, within which a model sees too little to judge
 
 MISMATCH = "does not look like the good texture: it is of another texture, or at another scale"
 
@@ -101,10 +98,10 @@ class Inspector:
         if zoom == "auto":
             zoom = guess_zoom(image, self.scaling, image[0, 0].isfinite()) if self.scaling else 1
         height, width = (round(side * positive("zoom (or auto)", zoom)) for side in image.shape[2:])
-        if min(height, width) < 2 * _RIM:
+        if min(height, width) < BLOCK // 2:
             raise TexgenError(
                 f"At the scale of the inspection the picture is {height}x{width} pixels, and "
-                f"finding defects needs {2 * _RIM} a side. Use a larger picture."
+                f"finding defects needs {BLOCK // 2} a side. Use a larger picture."
             )
         return resize(image.to(torch.promote_types(image.dtype, torch.float32)), (height, width))
 
@@ -123,7 +120,9 @@ def _residual(model: Model, flat: Tensor) -> tuple[Tensor, float]:
     """The squared residual (1, H, W) over its usual level, and that level. Its rim is flat."""
     with evaluating(model):
         squared = residual_in_tiles(model, flat.nan_to_num().to(model.like()))[0].to(flat)
-    blocks = F.avg_pool2d(squared + 0 * flat[0, :1], 2 * _RIM)  # NaN where they are not whole
+    blocks = F.avg_pool2d(squared + 0 * flat[0, :1], BLOCK // 2)  # NaN where they are not whole
     level = max(float(blocks.nanmedian().nan_to_num(1)), 1e-12)
-    inner = F.avg_pool2d(F.pad(flat[0, :1], [_RIM] * 4, value=math.nan), 2 * _RIM + 1, 1).isfinite()
+    rim = min(model.reach, BLOCK // 2)  # within this of an edge, the model sees too little
+    padded = F.pad(flat[0, :1], [rim] * 4, value=torch.nan)
+    inner = padded.unfold(1, 2 * rim + 1, 1).sum(3).unfold(2, 2 * rim + 1, 1).sum(3).isfinite()
     return squared.where(inner, squared[inner].mean().nan_to_num()) / level, level

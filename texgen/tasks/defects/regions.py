@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-# A defect reaches as far as its scores stay above this share of the threshold, and of the highest
-# score nearby, because the windows spread a strong one beyond its edge.
-_EXTENT, _NEARBY = 0.65, 17
+from texgen.tasks.defects.scores import BLOCK
+
+_EXTENT = 0.65  # a defect reaches as far as its scores stay above this share of the threshold
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,8 @@ def regions(scores: Tensor, threshold: float, zoom: float = 1) -> tuple[list[Def
     from scipy import ndimage  # slow, and sampling does without it
 
     values = scores.detach().float().cpu().numpy()
-    nearby = ndimage.maximum_filter(values, round(_NEARBY / zoom) | 1)
+    # The windows spread a strong defect, so its edge lies at that share of the peak nearby.
+    nearby = ndimage.maximum_filter(values, round(BLOCK / 2 / zoom) | 1)
     labels, _ = ndimage.label(values > _EXTENT * nearby.clip(min=threshold), np.ones((3, 3)))
     found, mask = [], np.zeros(values.shape, bool)
     for number, (rows, columns) in enumerate(ndimage.find_objects(labels), 1):

@@ -8,6 +8,7 @@ Mahalanobis distance becomes a z-score. The score is their mean. Maps are (C, H,
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import torch
 import torch.nn.functional as F
@@ -28,6 +29,7 @@ _LONG = [(4.0, 0.6, turn * math.pi / 4) for turn in range(4)]
 _UNUSUAL = 2.5  # times the median distance within the likeliest half
 _WHOLE_SHARE = 0.1  # of all the picture in the covariance: what is common is not very unlikely
 _SAMPLES, _FLOOR = 3000, 1e-4  # places that a covariance is measured on, and the least variance
+_halved = partial(F.avg_pool2d, kernel_size=2, ceil_mode=True)
 
 
 def score(image: Tensor, residual: Tensor | None = None) -> Tensor:
@@ -167,7 +169,3 @@ def _resampled(maps: Tensor, like: Tensor) -> Tensor:
 def _doubled(cells: Tensor, like: Tensor) -> Tensor:
     larger = F.interpolate(cells[None], scale_factor=2, mode="bilinear")
     return larger[0, :, : like.shape[-2], : like.shape[-1]]
-
-
-def _halved(maps: Tensor) -> Tensor:
-    return F.avg_pool2d(maps, 2, ceil_mode=True)
