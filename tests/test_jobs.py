@@ -7,9 +7,11 @@ from pathlib import Path
 import pytest
 import torch
 from conftest import COLOUR
-from test_photo_jobs import HOLE, save
+from test_photo_jobs import HOLE, pixels, save
 
+import texgen
 from texgen import TexgenError, jobs, progress
+from texgen.data.textures import find_texture
 from texgen.imaging.subsampling import subsample
 
 JOBS = [
@@ -75,3 +77,11 @@ def test_a_subsample_follows_no_column():
     assert len(some) == 2048 and (some // 64).bincount().max() < 270
     assert len(subsample(torch.arange(96 * 96), 2048).unique()) == 2048
     assert (subsample(columns.numpy(), 2048) == some.numpy()).all()
+
+
+def test_the_command_gives_the_sample_of_a_fitted_model(command):
+    save("shaded.jpg", find_texture("onyx")[:, :96, :96] * torch.linspace(0.4, 1, 96))
+    command("sample", "image=shaded.jpg", "size=[40,56]", "seed=5", "model.steps=9")
+    model = texgen.fit("shaded.jpg", "patches", overrides={"model.steps": 9})
+    fitted = model.synthesize((40, 56), seed=5)[0]
+    torch.testing.assert_close(pixels("sample.png"), fitted, atol=0.51 / 255, rtol=0)

@@ -203,6 +203,13 @@ def test_a_lattice_runs_on_through_an_extended_tile():
     assert (dark.numpy() == np.tile(lines, (2, 2))[:144, :168]).mean() > 0.97
 
 
+@pytest.mark.parametrize("tileable", [True, "x"])
+def test_a_hole_along_one_edge_of_a_tile_is_filled(tileable):
+    hole = (X < 9) & (Y > 3)
+    torn = tensor(np.where(hole[..., None], BLUE, RED))
+    assert is_red(photos.mend(torn, hole | (Y > 90), tileable=tileable).movedim(0, 2)).all()
+
+
 def test_blend_false_copies_whole_pixels():
     colours = {*map(tuple, RED.reshape(-1, 3)), *map(tuple, BLUE.reshape(-1, 3))}
     for job, settings in [

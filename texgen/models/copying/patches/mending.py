@@ -14,7 +14,7 @@ from texgen.imaging.fringes import fringe
 from texgen.imaging.holes import Piece, Region, Wraps, depth_of, pieces
 from texgen.imaging.lighting import shading_across
 from texgen.imaging.pixel_art import grids_of
-from texgen.imaging.planes import Mask, Masked, Pixels, to_tensor
+from texgen.imaging.planes import Mask, Masked, Pixels, box_around, to_tensor
 from texgen.models.copying.patches.borders import patchwork
 from texgen.models.copying.patches.exemplar import Exemplar
 from texgen.models.copying.patches.filling import fill, span_for
@@ -156,7 +156,9 @@ def _windows(target: Target) -> Iterator[tuple[Piece, Region, Mask, Wraps]]:
     # A band along the edges is filled at once on the torus. Other holes need only a window each.
     edges = [target.free.take([0, -1], dim).ravel() for dim in (0, 1) if periodic[dim]]
     if edges and np.concatenate(edges).mean() > 1 / 4:
-        yield Piece(0, 0, hole, depth_of(hole)), np.s_[:, :], target.free, periodic
+        rows, columns = box_around(target.free, 0)
+        band = Piece(rows.start, columns.start, hole[rows, columns], depth_of(hole))
+        yield band, np.s_[:, :], target.free, periodic
         return
     for piece in pieces(hole, _NEAR, periodic):
         span = span_for(piece.depth)  # two spans around a hole, or less for a large one
