@@ -270,7 +270,7 @@ print(json.dumps([name for name in sys.modules if name.startswith(("hydra", "ome
     assert json.loads(python("-c", program)) == []
 
 
-@pytest.mark.parametrize("name", ["training_loop", "own_model"])
+@pytest.mark.parametrize("name", ["training_loop", "own_model", "own_sampler"])
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [name, "6"])

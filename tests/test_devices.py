@@ -124,7 +124,9 @@ class Float64OnTheDevice(TorchFunctionMode):
         return result
 
 
-@pytest.mark.parametrize("name", ["cgrbm", "foe", "tssdbn", "mgrf_filters", "pyramid", "quilting"])
+@pytest.mark.parametrize(
+    "name", ["cgrbm", "foe", "tssdbn", "mgrf_filters", "pyramid", "cascade", "quilting"]
+)
 def test_float64_stays_off_the_device(name):
     """Apple's GPUs have none. `in_double` moves a tensor from there to the CPU first."""
     with Float64OnTheDevice() as mode:

@@ -83,7 +83,7 @@ def test_annealing_agrees_with_enumeration(name, masked, generator):
     model, images = machine(name, generator), torch.randn(3, *SHAPE, generator=generator)
     free = torch.tensor([[True, not masked, True], [not masked, True, True]])
     low, high = likelihood.log_likelihood(
-        model, images, generator, 300, 64, free if masked else None
+        model, images, generator, 300, 128, free if masked else None
     )
     truth = exact(model, images, free)
     assert (low <= truth).all() and (truth <= high).all() and (high - low).max() < 0.04

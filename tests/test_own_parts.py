@@ -17,7 +17,7 @@ from torch.testing import assert_close
 import texgen
 from texgen import TexgenError
 from texgen.learning import EnergyDenoisingRecipe, EnergyScoreMatching, WeightedScores
-from texgen.models import CGRBM, EnergyModel, TPoT
+from texgen.models import CGRBM, EnergyModel, Pyramid, TPoT
 from texgen.runs.config import as_overrides, compose
 from texgen.runs.training import TrainingRun
 from texgen.samplers import HMC, Deterministic, Gibbs, Langevin, Sampler, Schedule, State
@@ -171,6 +171,11 @@ def test_a_solver_that_stops_short_says_so(generator):
         Gibbs().step(patient, x, generator)
 
 
+def test_a_pyramid_takes_auto_for_its_scales(generator):
+    made = Pyramid.for_example(GREY, generator, scales="auto", width=4)
+    assert made.settings == Pyramid.for_example(GREY, generator, width=4).settings
+
+
 def training(changes):
     return TrainingRun(compose(as_overrides(tiny(changes))), "weave")
 
@@ -232,6 +237,7 @@ def test_samplers_are_plain_classes_in_all_their_released_forms():
     assert model.sampler(HMC()) == model.sampler("hmc")
     assert model.sampler(Deterministic()) == model.sampler("deterministic")
     assert model.sampler(replace(Gibbs(), temperature=0.5)) == model.sampler({"temperature": 0.5})
+    assert model.sampler(replace(Gibbs(), grow=False)) == model.sampler({"grow": False})
     whole = Schedule(burn_in=7)
     for sampler in (Gibbs(schedule=whole), replace(Gibbs(steps=3), schedule=whole)):
         assert sampler.burn_in == 7 and model.sampler(sampler).schedule == whole
@@ -436,6 +442,11 @@ def test_the_commands_import_a_model_a_sampler_and_a_rule(command, monkeypatch):
     assert (sampler.name, sampler.moves, sampler.step_size) == ("imported_sampler", 1, 0.2)
     assert len(model.core.conv.weight) == 3 and Image.open("net.png").size == (12, 12)
     assert model.config["imports"] is None  # no checkpoint names code to run
+
+    Path("conf/model").mkdir(parents=True)  # a file of the user's goes before the class's defaults
+    Path("conf/model/imported_net.yaml").write_text("name: imported_net\nwidth: 5")
+    shown = command("train", own, "model=imported_net", "--config-dir", "conf", "--cfg", "job")
+    assert "width: 5" in shown
 
     scoring = [argument for argument in TINY_ARGS if argument.startswith("metrics.")]
     command("train", own, "model=imported_flat", "trainer.steps=2", *scoring, "hydra.run.dir=flat")

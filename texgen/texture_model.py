@@ -13,13 +13,13 @@ from torch import Tensor, nn
 
 from texgen import tasks
 from texgen.data.example import Example, Scaling, Sources, load_examples
-from texgen.errors import TexgenError, checked_keys, choice, flag, integer
+from texgen.errors import TexgenError, checked_keys, choice, flag, integer, positive
 from texgen.io import checkpoint
 from texgen.io.files import user_path
 from texgen.io.picture import is_grey
 from texgen.limits import checked_size
 from texgen.models import Model, model_class
-from texgen.models.context import evaluating, global_seed
+from texgen.models.context import global_seed
 from texgen.runtime import seeded
 from texgen.samplers import Sampler
 from texgen.samplers.registry import SamplerChoice, chosen_sampler
@@ -139,46 +139,62 @@ class TextureModel(nn.Module):
         return torch.where(holes.to(images.device), _sound(core, x).to(images), images.detach())
 
     def defects(
-        self, images: Tensor, zoom: float | str = "auto", texture: str | None = None
+        self,
+        images: Tensor,
+        zoom: float | str = "auto",
+        texture: str | None = None,
+        ignore: Map | None = None,
     ) -> Tensor:
         """Scores (N, 1, H, W) for `images` (N, C, H, W): higher is less like the texture.
 
-        Good texture scores about 1. A picture that is plainly of another texture or scale brings a
-        warning. `zoom` is as for `inpaint`.
+        Good texture scores 1 or 2, and pixels to `ignore` (H, W) score 0. A picture that is plainly
+        of another texture or scale brings a warning. `zoom` is as for `inpaint`.
         """
-        inspector, results = self.inspector(texture), []
-        for index, image in enumerate(self.as_input(images).split(1)):
-            with evaluating(inspector.model):
-                scores, fits = inspector.inspect(image, zoom)
+        inspector, x, results = self.inspector(texture), self.as_input(images), []
+        if ignore is not None:
+            x = x.masked_fill(as_mask(ignore, images).to(x.device), math.nan)
+        for index, image in enumerate(x.split(1)):
+            scores, fits = inspector.inspect(image, zoom)
             if not fits:
                 warnings.warn(f"Image {index} {MISMATCH}. Do not trust its map.", stacklevel=2)
             results.append(scores)
         return torch.cat(results).to(images)
 
-    def threshold(self, size: int | Sequence[int], false_alarms: float = 0.05) -> float:
-        """The score in `defects` that a share `false_alarms` of good pictures of `size` exceed."""
+    def threshold(
+        self, size: int | Sequence[int], false_alarms: float = 0.05, zoom: float = 1
+    ) -> float:
+        """The score that a share `false_alarms` of good pictures of `size` exceed, at `zoom`."""
         if self.calibration is None:
             raise TexgenError(
                 "This model has no threshold for defects. Train it with dataset=inspection, or "
                 "call `calibrate` with good pictures that it has not learnt from."
             )
-        return self.calibration.threshold(math.prod(checked_size(size, 1)), false_alarms)
+        pixels = math.prod(checked_size(size, 1)) * positive("zoom", zoom) ** 2
+        return self.calibration.threshold(round(pixels), false_alarms)
 
     def calibrate(
         self, images: Tensor | None = None, zoom: float | str = "auto", texture: str | None = None
     ) -> None:
-        """Set the `threshold` from good `images` (N, C, H, W); by default, the held-out part."""
-        inspector, config = self.inspector(texture), self.config
+        """Set the `threshold` from good `images` (N, C, H, W); by default, from the run's own."""
+        inspector = self.inspector(texture)
         if images is not None:
             good = [inspector.at_own_scale(x, zoom) for x in self.as_input(images).split(1)]
-        elif config["texture"] is None or not config["dataset"]["holdout"]:
+            self.calibration = inspector.calibrated(good)
+        elif self.config["texture"] is None or not self.config["dataset"]["holdout"]:
             raise TexgenError("This model has no held-out pixels. Give it good pictures.")
         else:
-            examples = load_examples(config["texture"], self.device, **config["dataset"])
-            own = [e for name, e in examples.items() if texture in (None, name)]
-            good = [example.test[None].to(self.core.like()) for example in own]
-        with evaluating(inspector.model):
-            self.calibration = inspector.calibrated(good)
+            self._calibrate_on(self.config["texture"], texture)
+
+    def _calibrate_on(self, source: Sources, texture: str | None = None) -> None:
+        """From the whole pictures that it learnt, whose held-out parts show how far it errs."""
+        dataset, like = self.config["dataset"], self.core.like()
+        split = load_examples(source, self.device, **dataset)
+        whole = load_examples(source, self.device, **dataset | {"holdout": 0})
+        names = [name for name in split if texture in (None, name)]
+        good = [e.train if e.holed is None else e.holed for e in map(whole.__getitem__, names)]
+        self.calibration = self.inspector(texture).calibrated(
+            [x[None].to(like) for x in good], [split[name].test[None].to(like) for name in names]
+        )
 
     def inspector(self, texture: str | None = None) -> Inspector:
         """What `defects` delegates to."""

@@ -11,4 +11,3 @@ jitter: 0.1      # coarse levels also learn the picture stretched by up to this;
 
 # For an energy:
 noise: 0.2       # it learns the example with noise of this deviation added, in standardised units
-max_noise: null  # also learn to undo noise up to this, which guides chains that start far away

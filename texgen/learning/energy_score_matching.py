@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from texgen.errors import TexgenError, number, positive
+from texgen.errors import TexgenError, positive
 from texgen.imaging.patches import centre
 from texgen.learning.descent import EnergyDescent
 from texgen.learning.recipe import Recipe
 from texgen.models import EnergyModel
-from texgen.runtime import noise_like, uniform_like
+from texgen.runtime import noise_like
 from texgen.samplers import Sampler
 
 
@@ -25,23 +25,18 @@ class EnergyDenoisingRecipe(Recipe):
     inner: bool = True
     validations: int = 0
     noise: float = 0.2
-    max_noise: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         positive("trainer.noise", self.noise)
-        if self.max_noise is not None:
-            number("trainer.max_noise", self.max_noise, self.noise)
 
 
 class EnergyScoreMatching(EnergyDescent):
-    """Teaches the free energy F to point from noisy patches y = x + s e back to the clean ones:
+    """Teaches the free energy F to point from noisy patches back to the clean ones (Vincent, 2011):
 
-        loss = mean |noise^2 grad F(y) / s - e|^2,   e ~ N(0, I)
+        loss = mean |noise grad F(x + noise e) - e|^2,   e ~ N(0, I)
 
-    With s = `noise`, its minimum is the density of the example plus noise of that deviation
-    (Vincent, 2011). With `max_noise`, s is spread between the two (Li, Chen and Sommer, 2019).
-    That shapes F far from the data too, where chains start, but the minimum is no longer exact.
+    Its minimum is the density of the example with that `noise` added.
     """
 
     rules, recipe_type = EnergyDenoisingRecipe.rules, EnergyDenoisingRecipe
@@ -60,16 +55,12 @@ class EnergyScoreMatching(EnergyDescent):
     def _gradients(
         self, model: EnergyModel, texture: int
     ) -> tuple[dict[str, Tensor], dict[str, Tensor]]:
-        clean, least = self._patches(texture, self.patch_size + 2 * self.margin), self.recipe.noise
-        # One level in each of as many equal ranges steadies the gradient.
-        shares = uniform_like(clean[:, :1, :1, :1], self.generator)
-        shares += torch.arange(len(clean), device=clean.device).view_as(shares)
-        level = least + ((self.recipe.max_noise or least) - least) * shares / len(clean)
+        clean, level = self._patches(texture, self.patch_size + 2 * self.margin), self.recipe.noise
         noise = noise_like(clean, self.generator)
         noisy = (clean + level * noise).requires_grad_()
         with torch.enable_grad():
             (slope,) = torch.autograd.grad(model.free_energy(noisy).sum(), noisy, create_graph=True)
-            loss = centre(least**2 * slope / level - noise, self.patch_size).square().mean()
+            loss = centre(level * slope - noise, self.patch_size).square().mean()
             if not loss.requires_grad:
                 raise TexgenError(
                     f"No parameter of {type(model).__name__} changes the slope of its free energy, "
@@ -80,6 +71,6 @@ class EnergyScoreMatching(EnergyDescent):
                 loss, list(self.learnt.values()), materialize_grads=True
             )
         # Denoising and adding fresh noise is one step of a chain, which `adapt` may judge by.
-        redrawn = noisy - least**2 * slope + least * noise_like(clean, self.generator)
+        redrawn = noisy - level**2 * slope + level * noise_like(clean, self.generator)
         self.data, self.negatives = (centre(x, self.patch_size) for x in (clean, redrawn))
         return dict(zip(self.learnt, gradients, strict=True)), {"loss": loss.detach()}

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import torch
 from torch import Tensor
 
-from texgen import compat
+from texgen import compat, progress
 from texgen.errors import TexgenError, positive
 from texgen.models import ChainModel
 from texgen.samplers.schedule import Schedule
@@ -82,6 +82,7 @@ class Sampler(Settings):
         """`steps` sweeps that cool from `anneal_from`."""
         cooling = Schedule(anneal_from=self.anneal_from)
         for now in cooling.temperatures(steps, self._at(temperature)):
+            progress.check()
             state, _ = self.step(model, state, generator, now)
         return state
 

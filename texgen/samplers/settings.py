@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, asdict, dataclass, field, fields, replace
 from inspect import signature
+from itertools import takewhile
 from typing import Any, Self, TypeVar
 
 from torch import Tensor
@@ -22,7 +23,10 @@ class _Named:
 
     def __new__(cls, *args: Any, **keywords: Any) -> Self:
         self, in_order = super().__new__(cls), list(signature(cls.__init__).parameters)[1:]
-        vars(self)["_named"] = frozenset([*in_order[: len(args)], *keywords])
+        named = [*in_order[: len(args)], *keywords]
+        if "_unset" in keywords:  # `replace` names its changes, and then the other fields in order
+            named = list(takewhile(lambda key: key != in_order[0], named))
+        vars(self)["_named"] = frozenset(named)
         return self
 
 
@@ -88,10 +92,8 @@ def inheriting(sampler: S, usual: Mapping[str, Any]) -> S:
 
 def _unset(sampler: Settings) -> dict[str, Any]:
     """The settings that nobody chose, with their values. A constructor may be yet to set some."""
-    before = sampler._unset
-    if before is None:
-        before = {k: v for k, v in defaults(type(sampler)).items() if k not in sampler._named}
-    chosen = {"schedule", *(_SCHEDULE if _has_new_schedule(sampler) else ())}
+    before = defaults(type(sampler)) if sampler._unset is None else sampler._unset
+    chosen = {"schedule", *sampler._named, *(_SCHEDULE if _has_new_schedule(sampler) else ())}
     return {k: v for k, v in before.items() if k not in chosen and _same(v, getattr(sampler, k, v))}
 
 
@@ -104,11 +106,11 @@ def _has_new_schedule(sampler: Settings) -> bool:
 def _beside_schedule(sampler: Settings) -> dict[str, Any]:
     """The schedule's keys that were set one by one, and so go before it."""
     now = {key: getattr(sampler, key) for key in _SCHEDULE}
-    if sampler._unset is not None:  # `replace` names every field, so only a change tells
-        before, named = vars(sampler._unset["schedule"]), frozenset[str]()
+    if sampler._unset is not None:
+        before = vars(sampler._unset["schedule"])
     else:
-        before, named = now if _has_new_schedule(sampler) else _SCHEDULE, sampler._named
-    return {k: v for k, v in now.items() if k in named or not _same(v, before[k])}
+        before = now if _has_new_schedule(sampler) else _SCHEDULE
+    return {k: v for k, v in now.items() if k in sampler._named or not _same(v, before[k])}
 
 
 def _same(a: object, b: object) -> bool:

@@ -8,6 +8,7 @@ import torch.nn.functional as F
 from scipy import ndimage
 from torch import Tensor
 
+from texgen import progress
 from texgen.imaging.holes import surroundings
 from texgen.imaging.patches import centre, wrap
 from texgen.models import ChainModel
@@ -101,8 +102,11 @@ def fill(
     opens_at = np.ceil((depth - 2 * model.reach).clip(0) / _PIXELS_PER_SWEEP)
     last = int(opens_at.max())
     opens = torch.from_numpy(opens_at).float().to(x.device)
-    for step in range(1, max(sampler.steps, last + sampler.steps // 2) + 1):
-        moving = free & (opens <= step) if step < last else free
-        state, _ = sampler.step(model, state, generator, sampler.temperature, moving)
+    steps = max(sampler.steps, last + sampler.steps // 2)
+    with progress.bar("mending", steps) as bar:
+        for step in range(1, steps + 1):
+            moving = free & (opens <= step) if step < last else free
+            state, _ = sampler.step(model, state, generator, sampler.temperature, moving)
+            bar.update()
     image = show(model, sampler, state, generator, free)
     return torch.where(hole, image[..., pad[2] : pad[2] + height, pad[0] : pad[0] + width], x)

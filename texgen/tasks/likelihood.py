@@ -5,7 +5,8 @@ In these models the pixels x are independent Gaussians given the hidden units h:
     E(x, h) = precision x.x / 2 + C(x, h)
 
 The path puts sqrt(t) x in place of x in C, for t from 0 to 1. At 0 the pixels are white noise and
-Z is known. The importance weights are those of h, with the pixels integrated out.
+Z is known. The importance weights are those of h, with the pixels integrated out. Each pixel has a
+t of its own, which rises first in one corner: a lattice that forms everywhere at once has faults.
 """
 
 import math
@@ -63,8 +64,6 @@ def checked(model: Model) -> Machine:
     )
 
 
-@torch.no_grad()
-@reproducible()
 def log_likelihood(
     model: Model,
     images: Tensor,
@@ -89,8 +88,9 @@ def log_likelihood(
     if not (pixels := int(free.sum())):
         raise TexgenError("The mask is empty. Make it True at the pixels to score.")
 
-    least, most = _log_partition(model, starts, free, generator, steps, chains)
-    energy = torch.cat([model.free_energy(part) for part in images.split(chains)])
+    with torch.no_grad(), reproducible():
+        least, most = _log_partition(model, starts, free, generator, steps, chains)
+        energy = torch.cat([model.free_energy(part) for part in images.split(chains)])
     bounds = Bounds((-energy - most) / pixels, (-energy - least) / pixels)
     gap = float((bounds.high - bounds.low).max())
     if not math.isfinite(gap):
@@ -117,7 +117,7 @@ def _log_partition(
     Ghahramani and Adams, 2015). No true sample is to be had. So chains go back both from where the
     forward ones ended and from the images, which may lie in a mode that those missed.
     """
-    levels, settling = [step / steps for step in range(steps + 1)], [1.0] * (steps // 10 + 2)
+    shares, settling = [step / steps for step in range(steps + 1)], [1.0] * (steps // 10 + 2)
     blank = starts.masked_fill(free, 0)
     white = ((2 * math.pi / model.pixel_precision()).log() / 2 * free).sum()
     exact = white - model.free_energy(blank[::chains])
@@ -127,8 +127,8 @@ def _log_partition(
         return runs.mean(1) + sign * _STANDARD_ERRORS * runs.std(1) / math.sqrt(chains)
 
     with progress.bar("annealing", 3 * steps + 2 * len(settling) - 2) as bar:
-        ends, forwards = _anneal(model, blank, free, levels, generator, lambda: bar.update(1))
-        both, back = torch.cat([ends, starts]), settling + levels[-2::-1]
+        ends, forwards = _anneal(model, blank, free, shares, generator, lambda: bar.update(1))
+        both, back = torch.cat([ends, starts]), settling + shares[-2::-1]
         backwards = -_anneal(model, both, free, back, generator, lambda: bar.update(2))[1]
     low, high = mean(forwards, -1), mean(backwards, 1).view(2, -1).amax(0)
     return Bounds(exact + low.minimum(high), exact + low.maximum(high))
@@ -138,16 +138,17 @@ def _anneal(
     model: Machine,
     y: Tensor,
     free: Tensor,
-    levels: list[float],
+    shares: list[float],
     generator: torch.Generator,
     tick: Callable[[], object],
 ) -> tuple[Tensor, Tensor]:
-    """One Gibbs sweep at each of the `levels` of t: the last state, and the log weights (N,).
+    """A Gibbs sweep at each of these `shares` of the path: the last state, and log weights (N,).
 
     The state `y` (N, C, H, W) is what the hidden units see: sqrt(t) x where it is `free`.
     """
     base, weights = model.pixel_precision(), y.new_zeros(len(y))
-    for t, following in pairwise(levels):
+    delay = _delay(free).to(y)
+    for t, following in pairwise((2 * share - delay).clamp(0, 1) for share in shares):
         precision, drive = model.pixel_conditional(model.sample_hidden(y, generator), y)
         now, then = (base + level * (precision - base) for level in (t, following))
         # Integrating a pixel out leaves exp(t drive^2 / (2 p)) / sqrt(p), with p its precision.
@@ -157,6 +158,14 @@ def _anneal(
         y = (variance * drive + variance.sqrt() * noise_like(y, generator)).where(free, y)
         tick()
     return y, weights
+
+
+def _delay(free: Tensor) -> Tensor:
+    """(H, W): from 0 to 1 along the diagonal of the `free` pixels."""
+    rows, columns = (torch.arange(side, device=free.device) for side in free.shape)
+    along = rows[:, None] + columns
+    first, last = along[free].aminmax()
+    return ((along - first) / (last - first).clamp(min=1)).clamp(0, 1)
 
 
 def held_out(
