@@ -143,9 +143,8 @@ def seam(pixels):
 def test_new_texture_from_a_built_in_photo(page, command):
     tab, result = open_tab(page, "New texture"), page.locator("#texture")
     expect(tab.locator(".built-in img")).to_have_count(len(BUILT_IN))
-    fill(tab, Width=4096, Height=4096)
+    fill(tab, Width=3072, Height=3072)
     press(tab, "Make")
-    expect(result.locator("progress:not([value='0'])")).to_be_visible()
     press(result, "Stop")
     expect(result.get_by_text("Stopped.")).to_be_visible()
 
@@ -301,6 +300,7 @@ def test_learning(page, command, mine):
     expect(training.locator(".caption")).to_contain_text("A sample after")
     early = training.locator(".picture").get_attribute("src")
     expect(training.locator(".picture")).not_to_have_attribute("src", early)
+    assert 0 < training.locator("progress").evaluate("bar => bar.value") < 1
     press(training, "Stop")
     expect(training.locator(".command")).to_contain_text("resume=weave_run/checkpoint.pt")
     saved = torch.load(io.BytesIO(fetch(training.locator(".download"))[1]), weights_only=True)

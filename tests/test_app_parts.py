@@ -30,6 +30,7 @@ from texgen.runs.config import compose
 KEPT = [
     *("a b.png", "it's.png", 'say "x".png', "$(ls)`ls`.png", "${oc.env:HOME}.png", "a,b.png"),
     *("[1]", "a=b;c.png", "-m.png", "~draft.png", "null", "???", "1.5", "é\\.png"),
+    *("007.png", "1e3.png", "1.e", "true.nan"),
 ]
 CHANGED = ["~", "../up.png", "a\nb.png", "", "..", "long" * 100 + ".png"]
 

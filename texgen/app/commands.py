@@ -10,6 +10,7 @@ from typing import Any
 from texgen.cli.paths import literal
 
 _OUTPUTS = ("out", "mask_out", "json", "hydra.run.dir")
+_PLAIN = re.compile(r"[\w.-]+\.[A-Za-z]+", re.ASCII)  # Hydra reads these as text, unquoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,4 +55,4 @@ def _text(value: Any, folder: Path, listed: bool = False) -> str:
     name = (value.relative_to(folder) if value.is_relative_to(folder) else value).as_posix()
     if name == value.stem and value.is_file():
         name = f"./{name}"  # or it could be read as null, or as a built-in texture
-    return literal(name) if listed and not re.fullmatch(r"[A-Za-z][\w.-]*", name, re.A) else name
+    return literal(name) if listed and not _PLAIN.fullmatch(name) else name

@@ -82,7 +82,7 @@ class Desk:
         cancel.set()
 
     def close(self) -> None:
-        self.cancel()
+        """Wait for the actions to end."""
         self._worker.shutdown()
 
     def job(self, job: Callable[..., list[Path]], command: Command, *more: Any) -> list[Path]:

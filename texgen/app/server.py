@@ -1,7 +1,7 @@
 """Putting the page together, and serving it until the process is told to stop."""
 
+import asyncio
 import ipaddress
-import os
 import shutil
 import signal
 import socket
@@ -49,7 +49,6 @@ def serve(config: Config) -> None:
     ):
         root = Path(name).resolve()
         sessions, built_in = Sessions(root, config["device"], models), _built_in(root)
-        os.environ["GRADIO_TEMP_DIR"] = str(root / "gradio")
         app = _application(sessions, built_in, config["upload_mb"])
         address, port = listener.getsockname()[:2]
         bound, shown = ipaddress.ip_address(address), f"[{host}]" if ":" in host else host
@@ -64,13 +63,24 @@ def serve(config: Config) -> None:
         stop = threading.Event()
         warming = threading.Thread(target=_warm_up, args=(root, built_in["wall"], config, stop))
         warming.start()
-        settings = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1, ws="none")
         try:
-            uvicorn.Server(settings).run([listener])
+            _Server(app, sessions).run([listener])
         finally:
             stop.set()
             sessions.close_all()
             warming.join()
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, app: FastAPI, sessions: Sessions) -> None:
+        settings = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3, ws="none")
+        super().__init__(settings)
+        self.sessions = sessions
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """The work ends first, and with it the reports that hold connections open."""
+        await asyncio.to_thread(self.sessions.close_all)
+        await super().shutdown(sockets)
 
 
 def _application(sessions: Sessions, built_in: dict[str, Path], upload_mb: float) -> FastAPI:

@@ -33,7 +33,10 @@ class Session:
         return self.models.get(label, {})
 
     def close(self) -> None:
-        for desk in list(self._desks.values()):
+        desks = list(self._desks.values())
+        for desk in desks:
+            desk.cancel()
+        for desk in desks:
             desk.close()
         shutil.rmtree(self.files.root, ignore_errors=True)
 

@@ -50,11 +50,14 @@ def open_session(page: gr.Blocks, sessions: Sessions) -> None:
 
 
 class Result:
-    """A desk's picture, progress, downloads and command."""
+    """A desk's picture, progress, downloads and command.
 
-    def __init__(self, sessions: Sessions, name: str, hint: str, brush: bool = False) -> None:
+    With `brush`, it can be painted on. With `laborious`, the browser asks before it is lost.
+    """
+
+    def __init__(self, sessions: Sessions, name: str, hint: str, **options: bool) -> None:
         self.sessions, self.name = sessions, name
-        self.component = widget("result", name, None, hint=hint, brush=brush)
+        self.component = widget("result", name, None, hint=hint, **options)
 
         def cancel(request: gr.Request) -> None:
             self.desk(request).cancel()
@@ -87,13 +90,7 @@ class Result:
                 lambda: action(session, desk, *values, *strokes), sent.get("ticket")
             )
 
-        return event(
-            handle,
-            list(inputs),
-            self.component,
-            trigger_mode=mode,
-            **QUIETLY,
-        )
+        return event(handle, list(inputs), self.component, trigger_mode=mode, **QUIETLY)
 
 
 def tiling(*first: tuple[str, str]) -> gr.Radio:
@@ -106,8 +103,8 @@ def tileable(choice: str) -> bool | str | None:
     return True if choice == "true" else choice if choice in ("x", "y") else None
 
 
-def number(label: str, value: int | None, **options: Any) -> gr.Number:
-    return gr.Number(value, label=label, precision=0, min_width=80, **options)
+def number(label: str, value: int) -> gr.Number:
+    return gr.Number(value, label=label, precision=0, min_width=80)
 
 
 def seeding(

@@ -8,7 +8,7 @@ from texgen.io.files import user_path
 
 _PATH_KEYS = {
     *("texture", "resume", "checkpoint", "image", "maps", "mask", "labels"),
-    *("image_labels", "source", "follow"),
+    *("image_labels", "source", "follow", "good"),
     *("out", "mask_out", "json", "mixing"),
 }
 _FOLDER_KEYS = {"hydra.run.dir", "hydra.sweep.dir"}
@@ -34,4 +34,4 @@ def quote_path(argument: str, sweep: bool = False) -> str:
 def literal(text: str) -> str:
     """`text` in the quotes within which Hydra reads nothing into it."""
     escaped = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
-    return QuotedString(escaped, Quote.single).with_quotes()
+    return QuotedString(escaped, Quote.double).with_quotes()

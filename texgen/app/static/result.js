@@ -23,15 +23,19 @@ function commandOf({ command, purpose, needs, notes }) {
 }
 
 export default function ({ element, props, trigger, watch, options }) {
-  const mending = options.brush && new Mending(trigger, () => element.setAttribute("aria-busy", true));
-  const stage = new Stage(options.hint, mending && mending.brush.layer);
+  const mending = options.brush ? new Mending(trigger, () => element.setAttribute("aria-busy", true)) : null;
+  const stage = new Stage(options.hint, mending?.brush.layer);
   // The bars keep their height, so that the picture never moves under the brush.
-  const bars = [mending.controls, stage.controls].filter(Boolean).map((parts) => html("div", { class: "bar" }, parts));
+  const bars = [mending?.controls, stage.controls].filter(Boolean).map((parts) => html("div", { class: "bar" }, parts));
   const [doing, progress] = [html("span"), html("progress")];
   const work = html("div", { class: "work", role: "status", hidden: true }, doing, progress, button("Stop", () => trigger("stop")));
   const error = html("p", { class: "error", role: "alert" });
   const details = html("div", { class: "details" });
   element.append(...bars, html("div", { class: "frame" }, stage.element, work), error, details);
+
+  // Leaving the page deletes its files.
+  let unsaved = false;
+  addEventListener("beforeunload", (event) => options.laborious && (unsaved || !work.hidden) && event.preventDefault());
 
   function showStatus({ working, stage, share, error: message, cancelled }) {
     work.hidden = !working;
@@ -44,7 +48,9 @@ export default function ({ element, props, trigger, watch, options }) {
   function showDetails(view) {
     const [picture] = view.pictures;
     const caption = view.caption || (picture ? `${picture.width} × ${picture.height} pixels` : "");
-    const downloads = view.downloads.map((one) => link(one, { class: "download" }, `↓ ${one.name}`));
+    const onclick = () => (unsaved = false);
+    const downloads = view.downloads.map((one) => link(one, { class: "download", onclick }, `↓ ${one.name}`));
+    unsaved = downloads.length > 0;
     const warnings = view.notes.filter(([kind]) => kind === "warning");
     details.replaceChildren(
       html("div", { class: "bar" }, html("span", { class: "caption" }, caption), downloads),
@@ -66,8 +72,8 @@ export default function ({ element, props, trigger, watch, options }) {
       showDetails(view);
     }
     showStatus(status);
-    if (mending) mending.show(view, status);
-    element.setAttribute("aria-busy", status.working || !!mending.sent);
+    mending?.show(view, status);
+    element.setAttribute("aria-busy", status.working || !!mending?.sent);
   }
   watch("value", show);
   show();

@@ -30,10 +30,9 @@ def build(sessions: Sessions) -> None:
     with gr.Row():
         with gr.Column(scale=1, elem_classes="around"):
             picture = widgets.picker("suspect", "Picture", "weave")
+            slider = gr.Slider(1, 20, 5, step=0.1, label="Threshold: lower finds more", buttons=[])
             with gr.Column(elem_classes="later"):
-                info = "Lower finds fainter defects, and raises more false alarms."
-                slider = gr.Slider(1, 20, 5, step=0.1, label="Threshold", info=info, buttons=[])
-                label = "Good pictures of the same texture, if you have any"
+                label = "Good pictures of it (optional)"
                 good = widgets.picker("good", label, None, several=True)
                 choices = [_NO_MODEL, LEARNT, *sessions.models]
                 model = gr.Radio(choices, value=_NO_MODEL, label="Model")

@@ -29,7 +29,7 @@ def build(sessions: Sessions) -> None:
             learn = gr.Button("Learn", variant="primary")
         with gr.Column(scale=2):
             hint = "Press Learn, and watch the model's samples. Most models take minutes."
-            training = widgets.Result(sessions, "training", hint)
+            training = widgets.Result(sessions, "training", hint, laborious=True)
     training.on(learn.click, _learn, [picture, model, steps, seed])
 
     with gr.Row(elem_classes="apart"):

@@ -41,7 +41,8 @@ def build(sessions: Sessions) -> None:
                     extend = gr.Button("Extend")
                 model = gr.Radio([_ITSELF, LEARNT, *sessions.models], value=_ITSELF, label="Model")
         with gr.Column(scale=2):
-            result = widgets.Result(sessions, "mended", "Choose a photo to mend.", brush=True)
+            hint = "Choose a photo to mend."
+            result = widgets.Result(sessions, "mended", hint, brush=True, laborious=True)
 
     stage = result.component
     result.on(photo.change, _open, [photo], "always_last")
