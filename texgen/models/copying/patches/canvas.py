@@ -82,6 +82,7 @@ class Canvas:
         places = random.choice(patches.places, self.active.shape)
         self.matches = np.stack(np.divmod(places, patches.usable.shape[1]), 2).astype(np.int32)
         self._scans = 0
+        self._guided: tuple[float, Pixels] | None = None  # the features, with the guide at a gain
 
     def restrict(self, wanted: Mask) -> None:
         """Leave active only the patches that touch a `wanted` (H, W) pixel."""
@@ -126,7 +127,9 @@ class Canvas:
         patches, near, (down, across) = self.patches, self.locality, self.axes
         pool, drawn = patches.features, features
         if self.guide:
-            pool, drawn = pool + gain * self.guide.source, self.guide.canvas
+            if self._guided is None or self._guided[0] != gain:
+                self._guided = gain, pool + gain * self.guide.source
+            pool, drawn = self._guided[1], self.guide.canvas
         self._scans += 1
         cpu.patch_search.search(
             (pool, patches.usable, patches.places, self.penalties, _PENALTY_CELL),
@@ -139,6 +142,10 @@ class Canvas:
             (near.top - down.margin, near.left - across.margin, near.radius, near.gap),
             float(near.distance_cost),
         )
+
+    def drop_guide(self) -> None:
+        """Free its memory, once the searching is over."""
+        self.guide = self._guided = None
 
     def blend(self, features: Pixels, share: float = 1) -> None:
         """Move the free pixels of `features` (H, W, 4) a `share` of the way to the matches."""

@@ -47,16 +47,18 @@ def lay_out(
     and overused parts of the example are penalised. With more `regularity`, from 0 to 1, the
     layout is annealed harder and penalties count less, as each cell of a lattice must settle.
     """
-    free, random, deviation = canvas.kinds == FREE, canvas.random, canvas.patches.deviation
-    unit, shape = deviation / math.sqrt(COLOURS), (np.count_nonzero(free), features.shape[2])
+    random, deviation = canvas.random, canvas.patches.deviation
+    free, flat = np.flatnonzero(canvas.kinds == FREE), features.reshape(-1, features.shape[2])
+    unit, shape = deviation / math.sqrt(COLOURS), (len(free), features.shape[2])
+    places = slice(None) if len(free) == len(flat) else free  # a slice is far quicker
     fresh, churn = noise, _CHURN * (1 + regularity)
     for sigma, after in pairwise(np.geomspace(noise, _LEAST_NOISE, steps + 1).tolist()):
         progress.check()
-        z = features[free] + fresh * unit * random.standard_normal(shape, np.float32)
+        z = flat.take(free, 0) + fresh * unit * random.standard_normal(shape, np.float32)
         if typical is not None:
             wanted = typical + sigma * unit * random.standard_normal(typical.shape, np.float32)
             _match_histograms(z, wanted)
-        features[free] = z
+        flat[places] = z
         canvas.search(features, tries, trust=trust / (1 + sigma**2) if trust < 1 else 1)
         canvas.blend(features, 1 - after / sigma * math.sqrt(1 - churn))
         fresh = after * math.sqrt(churn)

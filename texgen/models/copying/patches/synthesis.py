@@ -70,7 +70,7 @@ def synthesize(
             canvas.inherit(coarse)
             del coarse
             refine(canvas, features, steps=min(2 + 2 * depth, 6), trust=trust)
-        canvas.guide = None  # at full size, these two are as large as the picture
+        canvas.drop_guide()  # at full size, these two are as large as the picture
         del features
         advance(free[depth].size / work)
     assert canvas is not None
