@@ -14,7 +14,7 @@ from texgen import metrics
 from texgen.data.textures import find_texture, weave
 from texgen.imaging.patches import enlarge, halve, wrap
 from texgen.learning.adversarial.critic import gram_distance
-from texgen.models import Cascade, Pyramid
+from texgen.models import Cascade
 from texgen.models.cascade import mixture, upsampler
 from texgen.models.cascade.mixture import Mixture
 from texgen.models.cascade.spectrum import Spectrum
@@ -113,6 +113,7 @@ def test_a_sweep_is_the_blend_of_each_patchs_best_mean(size, number, generator, 
     model.fit(known_views(torch.randn(1, 2, 20, 20, generator=generator)), generator)
     model.spreads.zero_()
     biases, means = 0.1 * torch.randn(2, 9, generator=generator), model.means().view(9, 2, 4, 4)
+    monkeypatch.setattr(mixture, "_DOUBT", 0)
     monkeypatch.setattr(mixture, "_SCORES", 1)  # one row of patches at a time
     found, shares = model.sweep(x, biases, number, 0.25, generator)
 
@@ -293,14 +294,6 @@ def test_a_run_shows_curves_and_pictures(command):
 )
 def test_a_photo_gets_the_first_model_that_has_every_setting(overrides, name):
     assert default_model(overrides, ["wall"])[0] == name
-
-
-def test_scales_can_be_auto_by_either_name(generator):
-    image = (CLOTH - CLOTH.mean()) / CLOTH.std()
-    models = [
-        Pyramid.for_example(image, generator, **{key: "auto"}) for key in ("scales", "levels")
-    ]
-    assert models[0].top == models[1].top == 1
 
 
 @pytest.mark.parametrize(

@@ -7,4 +7,4 @@ model:
   width: 48
   layers: 4
 trainer:
-  steps: 12000
+  steps: 9000

@@ -17,7 +17,7 @@ from texgen.io.material import Material, MaterialMap
 
 def lasting_maps(maps: object) -> list[str]:
     """The absolute paths of the `maps` setting, which is one file or a list."""
-    names = maps if isinstance(maps, list | tuple) else [maps]
+    names: Sequence[Any] = maps if isinstance(maps, list | tuple) else [maps]
     if not all(isinstance(name, str) for name in names):
         raise TexgenError(f"maps must list files, as 'maps=[normal.png,rough.png]', not {maps}.")
     return [str(user_path(name).absolute()) for name in names]

@@ -63,6 +63,7 @@ class TrainingRun:
         generator = seeded(config["seed"], device, "training")
         self.protocol = Benchmark(**checked_keys("metrics", config["metrics"], Benchmark))
         self.examples = load_examples(source, device, **config["dataset"])
+        self._source = source
 
         holes = Capability.HOLES in model.capabilities
         prepared = [example.prepared(holes) for example in self.examples.values()]
@@ -118,8 +119,8 @@ class TrainingRun:
             model.core = self.core
         model.eval()
         if self.inspection and self.config["dataset"]["holdout"] and self.core.textures == 1:
-            held_out = [e.test[None].to(self.core.like()) for e in self.examples.values()]
-            model.calibration = self.calibration = model.inspector().calibrated(held_out)
+            model._calibrate_on(self._source)
+            self.calibration = model.calibration
         return model
 
 

@@ -115,10 +115,9 @@ class Adversarial(LearningRule):
         for player, own in zip(self.players, gradients, strict=True):
             player.step(own, rate, self.step)
         with torch.no_grad():
-            averaged, learning = (
-                list(n.parameters()) for n in (self.model.upsampler, self.learning)
-            )
-            torch._foreach_lerp_(averaged, learning, max(_AVERAGING, 1 / self.step))
+            pairs = zip(self.model.upsampler.parameters(), self.learning.parameters(), strict=True)
+            for averaged, learning in pairs:
+                averaged.lerp_(learning, max(_AVERAGING, 1 / self.step))
             if self.step % self.report_every == 0 or self.done:
                 self._keep_or_roll_back()
         return {f"{name}_loss": loss.detach().nan_to_num() for name, loss in losses.items()}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from texgen import progress
 from texgen.models.cascade.mixture import Mixture
 from texgen.models.cascade.spectrum import Spectrum
 from texgen.models.pyramid.marginal import Marginal
@@ -81,6 +82,7 @@ class MixtureLevel(nn.Module):
         biases = self.biases if calibrating else self.biases.repeat(1, len(x), 1)
         spread = self.role.noise * self.marginal.quantiles.square().mean().sqrt()
         for number in range(sweeps):
+            progress.check()
             left, last, own = 1 - number / sweeps, number == sweeps - 1, biases[min(number, 1)]
             x = noise_like(x, generator).mul_(spread * left**2).add_(x)
             x = x if truth is None else torch.where(truth[1], truth[0], x)

@@ -6,12 +6,16 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from texgen import progress
 from texgen.models.cascade.views import draw_places, principal_axes, windows
 from texgen.runtime import noise_like
 
 _PATCHES_EACH, _LLOYD_STEPS = 16, 3
 _AXES = 64  # patches are compared along this many principal axes
-_GRAIN = 0.2  # the share of a component's deviation that is drawn: the blend has grain of its own
+_GRAIN = 0.1  # the share of a component's deviation that is drawn: the blend has grain of its own
+# Noise in the choice, as a share of the usual misfit. Without it, a flat place takes one component
+# over and over, which draws a grid.
+_DOUBT = 0.8
 _SCORES = 2**20  # held at once on a CPU
 
 
@@ -57,6 +61,7 @@ class Mixture(nn.Module):
         points = patches.flatten(1) @ self.axes
         centres, at_once = points[:count], max(1, _scores_at_once(points) // count)
         for _ in range(_LLOYD_STEPS):
+            progress.check()
             offsets = -0.5 * centres.square().sum(1)
             scores = (torch.addmm(offsets, part, centres.T) for part in points.split(at_once))
             chosen = torch.cat([part.max(1).indices for part in scores])
@@ -74,7 +79,7 @@ class Mixture(nn.Module):
     def sweep(
         self, x: Tensor, biases: Tensor, number: int, overlap: float, generator: torch.Generator
     ) -> tuple[Tensor, Tensor]:
-        """Draw each patch of the tori `x` (N, C, H, W) from its likeliest component, and blend.
+        """Draw each patch of the tori `x` (N, C, H, W) from a likely component, and blend.
 
         `biases` (N or 1, K) favour components, in units of `error`. The sweep's `number` decides
         where the patches lie, and `overlap` is the deviation of their window over their side.
@@ -92,6 +97,7 @@ class Mixture(nn.Module):
         keys = means.flatten(1) @ self.axes
         offsets = biases * self.error - 0.5 * keys.square().sum(1)
         offsets = offsets.masked_fill(self.weights == 0, -math.inf)[:, None]
+        doubt = _DOUBT * (self.error / keys.shape[1]).sqrt()
 
         out, chosen = x.new_zeros(*x.shape[:2], len(rows), len(columns)), []
         across = len(x) * len(columns) // stride
@@ -100,7 +106,8 @@ class Mixture(nn.Module):
             strip = rows[top : top + band + side - stride, None], columns
             patches = self._patches(x[:, :, *strip])
             seen = self._modelled(patches)
-            scores = seen.flatten(2) @ self.axes @ keys.T
+            points = seen.flatten(2) @ self.axes
+            scores = points.addcmul_(noise_like(points, generator), doubt) @ keys.T
             chosen.append(best := scores.add_(offsets).max(2).indices)
             drawn = (patches - seen).add_(means[best])
             drawn.addcmul_(self.spreads[best], noise_like(drawn, generator), value=_GRAIN)

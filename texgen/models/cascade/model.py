@@ -8,6 +8,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from texgen import progress
 from texgen.errors import TexgenError, integer
 from texgen.imaging.patches import enlarge, halve, halve_known
 from texgen.models.base import Size
@@ -95,14 +96,17 @@ class Cascade(CoarseToFine, name="cascade"):
         picture = bridged(self._measure_colours(example.nan_to_num(), known), known)
         if min(known.shape) >> self.top <= self.settings["layout_patch"]:
             raise TexgenError("The picture is too small for its patches. Lower model.layout_patch.")
-        for level in self.levels:
-            views = halvings(picture)
-            if level is self.levels[0]:
-                self.upsampler.fit(picture, views, generator)
-            level.fit(views, generator)
-            picture = halve(picture)
-        self.field.fit(picture[0, :-1], picture[0, -1] >= 0.7 * picture[0, -1].max())
-        self.half_size_samples(_CALIBRATION_PIXELS, generator, calibrating=True)
+        with progress.bar("learning the mixtures", 2 * self.top) as bar:
+            for level in self.levels:
+                views = halvings(picture)
+                if level is self.levels[0]:
+                    self.upsampler.fit(picture, views, generator)
+                level.fit(views, generator)
+                picture = halve(picture)
+                bar.update(1)
+            self.field.fit(picture[0, :-1], picture[0, -1] >= 0.7 * picture[0, -1].max())
+            self.half_size_samples(_CALIBRATION_PIXELS, generator, calibrating=True)
+            bar.update(self.top)
 
     @torch.no_grad()
     def half_size_samples(
@@ -129,6 +133,13 @@ class Cascade(CoarseToFine, name="cascade"):
                     calibrating=calibrating,
                 )
         return made
+
+    def unexplained(self, x: Tensor) -> Tensor:
+        """What no component of the finest mixture explains in `x` (N, C, H, W), for `detect`."""
+        half, level = halve(self.encode(x)), self.levels[0]
+        generator = torch.Generator(x.device).manual_seed(0)
+        drawn = level.mixture.sweep(half, torch.zeros_like(level.biases[0]), 0, 0.25, generator)[0]
+        return F.interpolate(half - drawn, x.shape[2:], mode="bilinear")
 
     def _sweeps(self, depth: int) -> int:
         return super()._sweeps(depth) if depth else 1

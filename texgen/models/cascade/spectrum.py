@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texgen.imaging.patches import centre
+from texgen.models.pyramid.marginal import Marginal
 
 _NEAR = 8  # the lags that a fixed filter goes by
 _GAINS = 0.5, 3
@@ -25,6 +27,7 @@ class Spectrum(nn.Module):
 
     wanted: Tensor
     lines: Tensor
+    line_marginals: Any
     overlaps: Tensor
     usual: Tensor
 
@@ -33,6 +36,7 @@ class Spectrum(nn.Module):
         self.span, lags = span, 2 * span + 1
         self.register_buffer("wanted", torch.zeros(channels, lags, lags))
         self.register_buffer("lines", torch.zeros(2, channels, lags))
+        self.line_marginals = nn.ModuleList([Marginal(channels), Marginal(channels)])
         self.register_buffer("overlaps", torch.ones(2, lags))
         self.register_buffer("usual", torch.zeros(2, channels, 2 * _NEAR + 1, 2 * _NEAR + 1))
 
@@ -43,6 +47,7 @@ class Spectrum(nn.Module):
         # A hard border would pass for lines too.
         tapers = [torch.hann_window(n + 1, device=x.device)[1:].to(x) ** 0.3 for n in known.shape]
         for axis, (profile, taper) in enumerate(zip((rows, columns), tapers, strict=True)):
+            self.line_marginals[axis].fit(profile)
             sums = _lagged_sums(torch.cat([profile * taper, taper[None]]), self.span)
             sums = sums / sums[-1, self.span]
             self.lines[axis], self.overlaps[axis] = sums[:-1], sums[-1]
@@ -76,7 +81,13 @@ class Spectrum(nn.Module):
         gains = wanted / _power(found, size)
         for bins, gain, share in axes:
             gains[bins] = gains[bins].lerp(gain, share)
-        return _filtered(spectrum, gains, size)
+        x = _filtered(spectrum, gains, size)
+        # A spectrum cannot tell a few strong lines from many faint ones, but a histogram can.
+        for axis, (_, _, share) in enumerate(axes):
+            bins = torch.fft.rfft(x.mean(3 - axis))
+            made = torch.fft.irfft(bins * share[:, : bins.shape[2]], size[axis]).unsqueeze(3 - axis)
+            x += self.line_marginals[axis].steer(made.clone()) - made
+        return x
 
     def sharpen(self, x: Tensor, stage: int) -> Tensor:
         """Filter `x` as a usual sample needs. It suits pictures too small to be typical."""

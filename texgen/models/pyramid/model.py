@@ -10,7 +10,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texgen.errors import TexgenError, flag, integer, number
-from texgen.imaging.patches import enlarge, halve_known
+from texgen.imaging.patches import enlarge, halve, halve_known
 from texgen.imaging.scale import measure_pattern
 from texgen.models.base import Size
 from texgen.models.pyramid.coarse_to_fine import CoarseToFine, near, spread_misfit
@@ -23,6 +23,7 @@ from texgen.runtime import noise_like
 _LATTICE_DILATIONS, _LAYOUT_DILATIONS, _DETAIL_DILATIONS = (1, 2, 4, 2, 1), (1, 2, 1, 1), (1, 1, 1)
 _LEAST_STEERED = 8  # pixels a side; fewer have no spectrum to speak of
 _LAYOUT_ANGLE, _LAYOUT_CHURN, _FILL_CHURN = 1.4, 0.6, 0.3
+_INSPECTION_ANGLE = 0.7  # the noise that the denoisers are told to expect in a picture
 
 
 class Pyramid(CoarseToFine, name="pyramid"):
@@ -105,6 +106,25 @@ class Pyramid(CoarseToFine, name="pyramid"):
         """`coarse` enlarged for level `depth`, with noise that teaches the level to mend it."""
         spread = self.settings["context_noise"] * self.levels[depth].scale
         return enlarge(torch.addcmul(coarse, noise_like(coarse, generator), spread), size)
+
+    def unexplained(self, x: Tensor) -> Tensor:
+        """What the denoisers of the two finest levels take from `x` (N, C, H, W), for `detect`."""
+        (height, width), count = x.shape[2:], min(2, self.top + 1)
+        margin, step = self.levels[count - 1].rim << count, 2 << count
+        sides = margin, margin + -width % step, margin, margin + -height % step
+        fine, angle = F.pad(self.encode(x), sides), _INSPECTION_ANGLE
+        total = torch.zeros_like(fine)
+        for depth, level in enumerate(self.levels[:count]):
+            given, coarse = torch.zeros_like(fine[:, :1]), halve(fine)
+            if depth < self.top:
+                base = enlarge(coarse, (fine.shape[2], fine.shape[3]))
+                fine, given = fine - base, torch.cat([given, base], 1)
+            z, rim = math.cos(angle) * fine / level.scale, [level.rim] * 4
+            velocity = level(F.pad(z, rim), F.pad(given, rim), x.new_full((len(x),), angle))
+            clean = math.cos(angle) * z - math.sin(angle) * velocity
+            total += F.interpolate(fine - clean * level.scale, total.shape[2:], mode="bilinear")
+            fine = coarse
+        return total[..., margin : margin + height, margin : margin + width]
 
     def _rims(self, filling: bool) -> list[int]:
         return [level.rim for level in self.levels]
