@@ -1,5 +1,6 @@
-"""Photos at size: whole commands with patches, and the pyramid's tiles. Use an idle machine."""
+"""Photos at size: whole commands with patches, and learnt models' tiles. Use an idle machine."""
 
+import argparse
 import os
 import subprocess
 import sys
@@ -7,17 +8,16 @@ import time
 from functools import partial
 
 import numpy as np
-import torch
 from PIL import Image, ImageDraw
 
 import texgen
-from experiments import harness
+from experiments import harness, photos
 from experiments.harness import Record
 from experiments.timing import alone, peak_gigabytes
 from texgen import progress
 from texgen.data.textures import find_texture
 
-SIDES = (1024, 2048, 4096)  # of the pyramid's tiles
+TILES = ("pyramid", 2048), ("cascade", 2048), ("cascade", 8192)
 _TILE = "sample image=photo.png tileable=true out=tile.png size="
 _MEND = "inpaint image=large.jpg out=mended.jpg "
 COMMANDS = {
@@ -58,35 +58,33 @@ def _command(arguments: str) -> Record:
     return {"seconds": time.perf_counter() - start, "gigabytes": gigabytes}
 
 
-def _model() -> texgen.TextureModel:
-    """A pyramid of the built-in brick, tinted so that it has three channels to carry."""
-    path = harness.OUTPUTS / "tinted_brick.pt"
-    if not path.exists():
-        tinted = find_texture("brick") ** torch.tensor([0.6, 1.3, 1.8])[:, None, None]
-        texgen.fit(tinted, overrides={"trainer.steps": 250}).save(path)
-    return texgen.load(path, "auto")
-
-
-def _tile(side: int) -> Record:
-    model, start = _model(), time.perf_counter()
+def _tile(method: str, source: str, side: int) -> Record:
+    model, start = photos.learnt(method, source)[0], time.process_time()
     with progress.shown(True):
         tile = model.synthesize(side, tileable=True)[0].cpu()
-    result = {"seconds": time.perf_counter() - start, "gigabytes": peak_gigabytes()}
-    harness.save_picture(harness.OUTPUTS / f"tile_{side}.png", tile)
+    result = {"seconds": time.process_time() - start, "gigabytes": peak_gigabytes()}
+    harness.save_picture(harness.OUTPUTS / f"{method}_{side}.jpg", tile)
     # Each row's mean difference from the one before it, and the same for columns. 0 is the join.
     steps = [(tile - tile.roll(1, dim)).abs().mean((0, 3 - dim)) for dim in (1, 2)]
     return result | {"seam": max(float((step[1:] < step[0]).float().mean()) for step in steps)}
 
 
 def main() -> None:
-    force = harness.forced(__doc__)
-    _prepare()
-    commands = {label: partial(_command, arguments) for label, arguments in COMMANDS.items()}
-    harness.measure("photo_commands", commands, force)
-    if force or len(harness.stored("large_photos")) < len(SIDES):
-        _model()
-    tiles = {f"tile {side}": partial(alone, partial(_tile, side)) for side in SIDES}
-    harness.measure("large_photos", tiles, force)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("photo", nargs="?", default="wall", help="what the models learn")
+    parser.add_argument("--force", action="store_true", help="measure again what is stored")
+    arguments = parser.parse_args()
+    if arguments.force or not COMMANDS.keys() <= harness.stored("photo_commands").keys():
+        _prepare()
+    commands = {label: partial(_command, line) for label, line in COMMANDS.items()}
+    harness.measure("photo_commands", commands, arguments.force)
+
+    def tile(method: str, side: int) -> Record:
+        photos.learnt(method, arguments.photo)  # here, or its memory would count
+        return alone(partial(_tile, method, arguments.photo, side))
+
+    tiles = {f"{method}, {side}": partial(tile, method, side) for method, side in TILES}
+    harness.measure("large_photos", tiles, arguments.force)
 
 
 if __name__ == "__main__":

@@ -13,8 +13,11 @@ _METHODS = {
     "patches": "**Patches**",
     "gmic": "G'MIC",
     "resynthesizer": "Resynthesizer",
+    "cascade": "**Cascade**",
+    "cascade_long": "Cascade, long preset",
     "pyramid": "Pyramid",
 }
+_LEARNT = ("cascade", "cascade_long", "pyramid")
 _COLUMNS = {  # each with its heading and its digits; a time is given as a multiple of patches'
     "sample": ("Sample: distance", 3),
     "copied": ("Copied", 2),
@@ -25,14 +28,13 @@ _COLUMNS = {  # each with its heading and its digits; a time is given as a multi
 
 
 def comparison(names: Sequence[str] = PHOTOS) -> str:
-    """Means over the photos. A method with only some of them has patches beside it on those."""
+    """Means over the photos that each method has."""
     rows = []
     for method in _METHODS:
         have = [name for name in names if name in stored(f"photos_{method}")]
-        if len(have) == len(names):
-            rows.append(_row(method, have, f"All {len(names)}"))
-        elif have:
-            rows += [_row(each, have, ", ".join(have)) for each in (method, "patches")]
+        if have:
+            label = f"All {len(names)}" if len(have) == len(names) else ", ".join(have)
+            rows.append(_row(method, have, label))
     return table(["", "Photos", "Seeds", *(heading for heading, _ in _COLUMNS.values())], rows)
 
 
@@ -42,7 +44,7 @@ def _row(method: str, names: Sequence[str], label: str) -> list[object]:
 
     cells = [
         (cell(found, digits) if digits else ratio(found, values("patches", key)))
-        if (found := values(method, key))
+        if (found := values(method, key)) and (digits or method not in _LEARNT)
         else ""
         for key, (_, digits) in _COLUMNS.items()
     ]
@@ -50,13 +52,15 @@ def _row(method: str, names: Sequence[str], label: str) -> list[object]:
 
 
 def each_photo() -> str:
-    wanted = [("patches", "sample"), ("pyramid", "sample"), ("patches", "copied")]
-    wanted += [("patches", "fill"), ("pyramid", "fill")]
+    wanted = [(method, "sample") for method in ("patches", *_LEARNT)]
+    wanted += [(method, key) for key in ("copied", "fill") for method in ("patches", "cascade")]
+    wanted += [("pyramid", "fill")]
     rows = []
     for name in PHOTOS:
         found = ((stored(f"photos_{method}").get(name), key) for method, key in wanted)
         rows.append([name, *(cell([r[key]] if r else [], _COLUMNS[key][1]) for r, key in found)])
-    header = ["Sample: patches", "Pyramid", "Copied: patches", "Fill: patches", "Pyramid"]
+    header = ["Sample: patches", "Cascade", "Long", "Pyramid", "Copied: patches", "Cascade"]
+    header += ["Fill: patches", "Cascade", "Pyramid"]
     return table(["", *header], rows)
 
 
@@ -68,15 +72,30 @@ def commands() -> str:
     return table(["", "Seconds", "GB"], rows)
 
 
-def pyramid_tiles() -> str:
-    records = stored("large_photos")
-    first = [r["seconds"] for r in records.values()][:1]
+def unseen() -> str:
+    records = {name: r for name, r in stored("photos_cascade").items() if name not in PHOTOS}
+    keys = ("sample", "copied", "fill")
+    rows = [[n, *(cell([r[key]], _COLUMNS[key][1]) for key in keys)] for n, r in records.items()]
+    return table(["Cascade", *(_COLUMNS[key][0] for key in keys)], rows)
+
+
+def learning() -> str:
+    rows = []
+    for method in _LEARNT:
+        records = stored(f"photos_{method}").values()
+        if times := [r["learning seconds"] for r in records if "learning seconds" in r]:
+            rows.append([_METHODS[method], len(times), cell(times, 0)])
+    return table(["", "Photos timed", "Seconds"], rows)
+
+
+def learnt_tiles() -> str:
     rows = [
-        [key.split()[1], ratio([r["seconds"]], first), f"{r['gigabytes']:.1f}", f"{r['seam']:.0%}"]
-        for key, r in records.items()
+        [key.capitalize(), f"{r['seconds']:.0f}", f"{r['gigabytes']:.1f}", f"{r['seam']:.0%}"]
+        for key, r in stored("large_photos").items()
     ]
-    return table(["Side", "Time", "GB", "Step across the seam, as a percentile"], rows)
+    return table(["", "Seconds", "GB", "Step across the seam, as a percentile"], rows)
 
 
 def parts() -> dict[str, str]:
-    return {part.__name__: part() for part in (comparison, each_photo, commands, pyramid_tiles)}
+    tables = comparison, each_photo, unseen, learning, commands, learnt_tiles
+    return {part.__name__: part() for part in tables}

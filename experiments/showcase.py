@@ -1,27 +1,39 @@
-"""The README's picture: each built-in colour photo with a hole, a new tile, and the hole mended."""
+"""The README's picture: photos with a hole, and what the cascade and patches make of each."""
 
-import torch
+import argparse
+from pathlib import Path
+
 from torch import Tensor
 
 from experiments import harness
+from experiments.photos import SIDE, learnt, photo_of, square_hole
 from experiments.sheets import write_sheet
 from texgen import photos
-from texgen.data.textures import COLOUR_PHOTOS, find_texture
+from texgen.data.textures import COLOUR_PHOTOS
+
+_COLUMNS = [
+    "Example, with a hole",
+    "Cascade: new tile",
+    "Cascade: hole mended",
+    "Patches: new tile",
+]
 
 
-def _row(name: str) -> list[Tensor]:
+def _row(source: str) -> list[Tensor]:
     """All are made from the torn picture alone, with the default seed and settings."""
-    y, x = torch.meshgrid(torch.arange(512), torch.arange(512), indexing="ij")
-    hole = (y - 280) ** 2 + (x - 240) ** 2 < 72**2
-    torn = find_texture(name).masked_fill(hole, 1)
-    tile = photos.sample(torn, (512, 512), tileable=True, ignore=hole)[0]
-    return [torn, tile, photos.mend(torn, hole)]
+    hole, model = square_hole(), learnt("cascade", source)[0]
+    torn = photo_of(source).masked_fill(hole, 1)
+    tile, mended = model.synthesize(SIDE, tileable=True), model.inpaint(torn[None], hole)
+    return [torn, tile[0], mended[0], photos.sample(torn, SIDE, tileable=True, ignore=hole)[0]]
 
 
 def main() -> None:
-    columns = ["Example, with a hole", "New tile", "Hole mended"]
-    rows = {name: _row(name) for name in COLOUR_PHOTOS}
-    write_sheet(harness.FIGURES / "showcase.jpg", columns, rows, 320)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("photos", nargs="*", help="image files; the default is the built-in ones")
+    rows = {
+        Path(source).stem: _row(source) for source in parser.parse_args().photos or COLOUR_PHOTOS
+    }
+    write_sheet(harness.FIGURES / "showcase.jpg", _COLUMNS, rows, 320)
 
 
 if __name__ == "__main__":
