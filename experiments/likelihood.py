@@ -20,15 +20,15 @@ STEPS = {"cgrbm": 3000, "tm": 10_000, "multi_tm": 3000, "tssrbm": 10_000}
 CENTRE_STEPS, CENTRE_CHAINS, CENTRE_EVERY = 400, 4, 5  # each square needs chains of its own
 
 
-def _run(name: str, texture: str = TEXTURE, **overrides: object) -> Run:
+def _run(name: str, overrides: Record, texture: str = TEXTURE) -> Run:
     return Run(f"likelihood_{name}", texture, 0, overrides)
 
 
 _LAST = {"trainer.validations": 0}  # these recipes keep their last weights in any case
 RUNS = {
-    **{f"cgrbm {g}": _run(f"cgrbm_{g}", model="cgrbm", **{"model.gamma": g}) for g in GAMMAS},
-    **{model: _run(model, model=model, **_LAST) for model in ("tm", "tssrbm")},
-    "multi_tm": _run("multi_tm", f"[{','.join(BENCHMARK)}]", model="multi_tm", **_LAST),
+    **{f"cgrbm {g}": _run(f"cgrbm_{g}", {"model": "cgrbm", "model.gamma": g}) for g in GAMMAS},
+    **{model: _run(model, {"model": model, **_LAST}) for model in ("tm", "tssrbm")},
+    "multi_tm": _run("multi_tm", {"model": "multi_tm", **_LAST}, f"[{','.join(BENCHMARK)}]"),
 }
 
 
