@@ -169,7 +169,7 @@ def test_a_users_own_yaml_is_never_silently_ignored(command, contents, cause):
 def test_a_sampler_that_cannot_work_is_refused_with_those_that_can(command):
     assert "Use sampler=none" in refusal(command, "train", "model=quilting", "sampler=gibbs")
     assert "Use sampler=gibbs or" in refusal(command, "train", "sampler=none")
-    assert "Use sampler=hmc." in refusal(command, "train", "model=bifoe", "sampler=gibbs")
+    assert "Use sampler=hmc or sampler=langevin." in refusal(command, "train", "model=bifoe", "sampler=gibbs")
 
 
 def test_outputs_are_not_replaced_unasked(command, run):
