@@ -1,69 +1,82 @@
-"""The tables of page/defects.md."""
+"""The tables of page/defects.md, and the README's figures for defects."""
 
 from statistics import fmean
 
 from experiments.harness import Record, stored
 from experiments.markdown import table
+from experiments.planted_defects import FLAWS, METHODS
+from experiments.rows import BENCHMARK
 
-LABELS = {
-    "cgrbm": "cGRBM",
-    "mgrf_bp": "Markov-Gibbs field, `mgrf_bp`",
-    "pyramid": "Pyramid",
-    "patches": "`patches`",
-    "no_model": "*No model*",
-    "gaussian": "*Gaussian patches*",
-}
+LABELS = {"alone": "No model", "good": "No model, with `good=`", "cgrbm": "cGRBM"}
+SETS = {"mvtec": "MVTec AD", "aitex": "AITEX", "kolektor": "KolektorSDD"}
 
 
-def _fabrics() -> list[str]:
-    return sorted({key.split("/")[1] for key in stored("defects")})
+def _runs(method: str, surfaces: str = "") -> list[Record]:
+    """Of the surfaces whose names start so."""
+    return [run for key, run in stored("defects").items() if key.startswith(f"{method}/{surfaces}")]
 
 
-def _runs(method: str, fabric: str) -> list[Record]:
-    return [run for key, run in stored("defects").items() if key.startswith(f"{method}/{fabric}/")]
+def _count(runs: list[Record], part: str, whole: str) -> str:
+    return f"{sum(run[part] for run in runs)} of {sum(run[whole] for run in runs)}"
 
 
-def means(method: str, measure: str) -> list[float]:
-    """Over the seeds, for each fabric."""
-    return [fmean(run[measure] for run in _runs(method, fabric)) for fabric in _fabrics()]
+def _cells(runs: list[Record]) -> list[str]:
+    aupro = fmean(run["aupro"] for run in runs)
+    return [f"{aupro:.3f}", _count(runs, "found", "bad"), _count(runs, "false_alarms", "good")]
 
 
-def _count(values: float) -> str:
-    return f"{round(values, 1):g}"
-
-
-def ranking() -> str:
-    short = [name.rpartition("_")[2] for name in _fabrics()]
-    header = [
-        "",
-        f"AUROC: {short[0]}",
-        *short[1:],
-        "Mean",
-        f"AUPRO: {short[0]}",
-        *short[1:],
-        "Mean",
+def _by(names: dict[str, str], methods: list[str]) -> str:
+    rows = [
+        [name, *(" / ".join(_cells(_runs(method, key))) for method in methods)]
+        for key, name in names.items()
     ]
+    return table(["AUPRO / found / false alarms", *(LABELS[method] for method in methods)], rows)
+
+
+def summary() -> str:
+    return _by(SETS, list(LABELS))
+
+
+def _planted() -> str:
     rows = []
-    for method, label in LABELS.items():
-        both = (means(method, measure) for measure in ("auroc", "aupro"))
-        rows.append([label, *(f"{x:.3f}" for each in both for x in (*each, fmean(each)))])
-    return table(header, rows)
+    for method in METHODS:
+        runs = [stored("planted_defects")[f"{method}/{name}"] for name in BENCHMARK]
+        row = [{"good": "No model", "patches": "`patches`"}.get(method) or LABELS[method]]
+        for flaw in FLAWS:
+            aupro, score = (fmean(run[flaw][key] for run in runs) for key in ("aupro", "score"))
+            found = [run[flaw] | run for run in runs]
+            row += [f"{aupro:.3f}", f"{score:.1f}", _count(found, "found", "planted")]
+        rows.append([*row, f"{sum(run['clean']['alarm'] for run in runs)} of {len(runs)}"])
+    measures = [text for flaw in FLAWS for text in (f"{flaw.title()}: AUPRO", "Score", "Found")]
+    return table(["", *measures, "False alarms"], rows)
 
 
-def decisions() -> str:
-    bad, good = means("cgrbm", "bad"), sum(means("cgrbm", "good"))
-    names = [
-        f"{name.rpartition('_')[2]} (of {n:g})" for name, n in zip(_fabrics(), bad, strict=True)
+def _misfits() -> str:
+    cases = {"clean": "Good", "all_over": "Wrong all over", "turned": "Good, but transposed"}
+    rows = [
+        [
+            label,
+            *(
+                f"{stored('planted_defects')[f'{method}/{name}'][case]['misfit']:.1f}"
+                for method in ("cgrbm", "patches")
+                for name in BENCHMARK
+            ),
+        ]
+        for case, label in cases.items()
     ]
-    header = ["", f"Found: {names[0]}", *names[1:], "Share", f"False alarms (of {good:g})"]
-    rows = []
-    for method, label in LABELS.items():
-        found, alarms = means(method, "found"), sum(means(method, "false_alarms"))
-        rows.append([label, *map(_count, found), f"{sum(found) / sum(bad):.0%}", _count(alarms)])
-    return table(header, rows)
+    first, *others = BENCHMARK
+    return table(["`misfit`", f"cGRBM: {first}", *others, f"`patches`: {first}", *others], rows)
 
 
 def parts() -> dict[str, str]:
-    keys = "bad", "refused", "found_unrefused"
-    counts = {key: f"{sum(means('cgrbm', key)):.0f}" for key in keys}
-    return {"ranking": ranking(), "decisions": decisions(), **counts}
+    surfaces = [key.removeprefix("alone/") for key in stored("defects") if key.startswith("alone/")]
+    seconds = {key: f"{fmean(run['seconds'] for run in _runs(key)):.2f}" for key in LABELS}
+    return {
+        "summary": summary(),
+        "surfaces": _by({name: f"`{name}`" for name in surfaces}, list(LABELS)),
+        "refused": str(sum(run["refused"] for run in stored("defects").values())),
+        "alone_seconds": seconds["alone"],
+        "cgrbm_seconds": seconds["cgrbm"],
+        "planted": _planted(),
+        "misfits": _misfits(),
+    }

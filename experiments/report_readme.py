@@ -45,8 +45,6 @@ def _photos(method: str, key: str) -> float:
 
 def _figures() -> str:
     update, seconds = stored("speed")["cGRBM, paper"]["update"], stored("processes")["1"]["seconds"]
-    methods = "cgrbm", "gaussian", "no_model"
-    ours, baseline, bare = (fmean(report_defects.means(method, "auroc")) for method in methods)
     fills = [_photos(method, "fill") for method in ("patches", "gmic", "resynthesizer")]
     samples, copied = (
         [_photos(m, key) for m in ("patches", "gmic")] for key in ("sample", "copied")
@@ -67,9 +65,11 @@ the paper's recipe is silent we chose the settings, with all four test scores kn
   G'MIC and {fills[2]:.3f} for Resynthesizer, and lower is better. Its samples are at
   {samples[0]:.3f}, with {copied[0]:.0%} of their area copied whole. G'MIC's are at
   {samples[1]:.3f}, with {copied[1]:.0%} copied.
-- **Defects.** On three real fabrics, the cGRBM's pixel AUROC is {ours:.3f}, against
-  {baseline:.3f} for a Gaussian model of patches. Their defects are mostly plain spots, on
-  which our scoring reaches {bare:.3f} even with no model.
+- **Defects.** One setting serves seven real surfaces, and was chosen on five of them. A trained
+  model adds little here. These are small parts of each set, so the figures cannot stand beside the
+  AUPRO of about 0.97 that pretrained networks reach on MVTec AD's textures.
+
+{report_defects.summary()}
 
 [Results](docs/results.md) has every model, the methods and the misses.
 """

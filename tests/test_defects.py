@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import torch
 import torch.nn.functional as F
-from conftest import COLOUR
+from conftest import COLOUR, tiny
 from scipy import ndimage
 from torch.testing import assert_close
 
@@ -116,6 +116,7 @@ def test_hidden_pixels_are_never_read_and_their_edge_is_no_defect(rbm):
     assert torch.equal(found, photos.defects(image[0].masked_fill(belt, torch.inf), belt.numpy()))
     learnt = rbm.inspector().examine(image.masked_fill(belt, torch.nan))
     assert learnt.fits and learnt.pixels == (~belt).sum()
+    assert torch.equal(rbm.defects(image, ignore=belt), learnt.scores)
     for one in (found, learnt.scores[0, 0]):
         (box,), _ = regions(one, THRESHOLD)
         assert abs(box.x - 150) <= 4 and not one[belt].any()
@@ -176,6 +177,14 @@ def test_whole_good_pictures_teach_that_specks_are_normal(generator):
     assert (peaks > default_threshold(96**2)).sum() >= 15
 
 
+def test_training_sets_the_threshold_from_whole_pictures():
+    specked = GOOD.clone()
+    specked[:, 20:26, 50:56] = 1  # above the held-out rows
+    with pytest.warns(UserWarning, match="raises the threshold"):
+        model = texgen.fit([GOOD, specked], overrides=tiny({"dataset": "inspection"}))
+    assert model.threshold(GOOD.shape[1:]) > model.defects(specked[None]).max() > THRESHOLD
+
+
 def test_a_turned_or_slightly_rescaled_picture_fits_and_another_texture_does_not(rbm):
     inspect = rbm.inspector().inspect
     turned = torch.from_numpy(ndimage.rotate(CLOTH[0].numpy(), 25, reshape=False))
@@ -194,6 +203,7 @@ def test_a_turned_or_slightly_rescaled_picture_fits_and_another_texture_does_not
         with pytest.warns(UserWarning, match="another texture"):
             assert rbm.defects(image).isfinite().all()
     assert rbm.defects(enlarged, zoom=0.5).shape == enlarged.shape
+    assert rbm.threshold(enlarged.shape[2:], zoom=0.5) == rbm.threshold(OTHER.shape[2:])
     with pytest.raises(TexgenError, match="3 channel"):
         rbm.defects(COLOUR[None])
 

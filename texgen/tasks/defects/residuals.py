@@ -11,14 +11,11 @@ from torch import Tensor
 from texgen import progress
 from texgen.config_files import options, read
 from texgen.errors import TexgenError
-from texgen.imaging.patches import centre, enlarge, halve
-from texgen.models import MGRF, BlockModel, EnergyModel, Model, Patches, Pyramid, TmPoT, model_class
+from texgen.imaging.patches import centre
+from texgen.models import MGRF, BlockModel, EnergyModel, Model, Patches, TmPoT, model_class
 from texgen.models.base import DirectModel, ExampleModel
 from texgen.models.boltzmann.student_t import ProductOfT
-from texgen.models.cascade.model import Cascade
 
-_ANGLE = 0.7  # the noise that the pyramid's denoisers are told to expect
-_FINEST_LEVELS = 2
 _HOLE, _TILE = 8, 512  # pixels a side: of what a model fills in, and of what it sees at once
 
 
@@ -49,7 +46,7 @@ def _(model: DirectModel, x: Tensor) -> Tensor:
 @residual.register
 def _(model: EnergyModel, x: Tensor) -> Tensor:
     # For an RBM, this is the picture less its mean-field reconstruction, over the pixel variance.
-    return _mean_square(centre(model.input_gradient(_padded(x, model.rim)), *x.shape[2:]))
+    return _mean_square(centre(model.input_gradient(F.pad(x, [model.rim] * 4)), *x.shape[2:]))
 
 
 @residual.register
@@ -65,7 +62,7 @@ def _(model: TmPoT, x: Tensor) -> Tensor:
 
 @residual.register
 def _(model: BlockModel, x: Tensor) -> Tensor:
-    likeliest = model.denoise(_padded(x, model.rim), torch.Generator(x.device), temperature=0)
+    likeliest = model.denoise(F.pad(x, [model.rim] * 4), torch.Generator(x.device), temperature=0)
     return _mean_square(x - centre(likeliest, *x.shape[2:]))
 
 
@@ -73,34 +70,6 @@ def _(model: BlockModel, x: Tensor) -> Tensor:
 def _(model: MGRF, x: Tensor) -> Tensor:
     chances = (-model.cliques.local_energies(model.pictures(x), model.theta)).softmax(3)
     return _mean_square(x - (chances @ model.palette).movedim(3, 1))
-
-
-@residual.register
-def _(model: Pyramid, x: Tensor) -> Tensor:
-    height, width = x.shape[2:]
-    count = min(_FINEST_LEVELS, model.top + 1)
-    margin, step = model.levels[count - 1].rim << count, 2 << count
-    fine = F.pad(model.encode(x), (margin, margin + -width % step, margin, margin + -height % step))
-    total = torch.zeros_like(fine)
-    for depth, level in enumerate(model.levels[:count]):
-        given, coarse = torch.zeros_like(fine[:, :1]), halve(fine)
-        if depth < model.top:
-            base = enlarge(coarse, (fine.shape[2], fine.shape[3]))
-            fine, given = fine - base, torch.cat([given, base], 1)
-        z, angle = math.cos(_ANGLE) * fine / level.scale, x.new_full((len(x),), _ANGLE)
-        velocity = level(_padded(z, level.rim), _padded(given, level.rim), angle)
-        clean = math.cos(_ANGLE) * z - math.sin(_ANGLE) * velocity
-        total += F.interpolate(fine - clean * level.scale, total.shape[2:], mode="bilinear")
-        fine = coarse
-    return _mean_square(total[..., margin : margin + height, margin : margin + width])
-
-
-@residual.register
-def _(model: Cascade, x: Tensor) -> Tensor:
-    half, level = halve(model.encode(x)), model.levels[0]
-    generator = torch.Generator(x.device).manual_seed(0)
-    drawn = level.mixture.sweep(half, torch.zeros_like(level.biases[0]), 0, 0.25, generator)[0]
-    return _mean_square(F.interpolate(half - drawn, x.shape[2:], mode="bilinear"))
 
 
 @residual.register
@@ -126,21 +95,14 @@ def _mean_square(signed: Tensor) -> Tensor:
     return signed.square().mean(1, keepdim=True)
 
 
-def _padded(x: Tensor, margin: int) -> Tensor:
-    return F.pad(x, [margin] * 4)
-
-
 def scores_places(kind: type[Model]) -> bool:
     return residual.dispatch(kind) is not residual.dispatch(Model)
 
 
 def check_scores_places(kind: type[Model]) -> None:
     if not scores_places(kind):
-        classes = {
-            name: read(f"model/{name}").get("model", {}).get("name", "mgrf")
-            for name in options("model")
-        }
-        able = [name for name, own in classes.items() if scores_places(model_class(own))]
+        own = {name: read(f"model/{name}").get("model", {}) for name in options("model")}
+        able = [name for name in own if scores_places(model_class(own[name].get("name", "mgrf")))]
         raise TexgenError(
             f"model={kind.name} cannot score a place, so it cannot find defects. These can: "
             f"{', '.join(able)}."
