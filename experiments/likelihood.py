@@ -24,7 +24,7 @@ def _run(name: str, overrides: Record, texture: str = TEXTURE) -> Run:
     return Run(f"likelihood_{name}", texture, 0, overrides)
 
 
-_LAST = {"trainer.validations": 0}  # these recipes keep their last weights in any case
+_LAST: Record = {"trainer.validations": 0}  # these recipes keep their last weights in any case
 RUNS = {
     **{f"cgrbm {g}": _run(f"cgrbm_{g}", {"model": "cgrbm", "model.gamma": g}) for g in GAMMAS},
     **{model: _run(model, {"model": model, **_LAST}) for model in ("tm", "tssrbm")},

@@ -169,7 +169,9 @@ def test_a_users_own_yaml_is_never_silently_ignored(command, contents, cause):
 def test_a_sampler_that_cannot_work_is_refused_with_those_that_can(command):
     assert "Use sampler=none" in refusal(command, "train", "model=quilting", "sampler=gibbs")
     assert "Use sampler=gibbs or" in refusal(command, "train", "sampler=none")
-    assert "Use sampler=hmc or sampler=langevin." in refusal(command, "train", "model=bifoe", "sampler=gibbs")
+    assert "Use sampler=hmc or sampler=langevin." in refusal(
+        command, "train", "model=bifoe", "sampler=gibbs"
+    )
 
 
 def test_outputs_are_not_replaced_unasked(command, run):
@@ -273,7 +275,12 @@ def test_an_error_has_no_traceback_and_does_not_wait_for_torch(tmp_path, argumen
 
 
 @pytest.mark.parametrize(
-    "key", sorted(set(LIMITS) - {"overwrite", "tileable", "invert_mask", "count"})
+    "key",
+    [
+        key
+        for key in LIMITS
+        if key not in read("sample") | read("inpaint") or key in ("seed", "progress")
+    ],
 )
 def test_the_early_checks_say_what_the_classes_say(key):
     names = {"model.upper_filters": "tgdbn", "model.layers": "tgdbn", "model.width": "pyramid"}

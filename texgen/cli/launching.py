@@ -20,9 +20,7 @@ from texgen.cli.paths import quote_path
 from texgen.cli.presets import reading_any_yaml
 from texgen.config_files import CONFIG_DIR, Config
 from texgen.errors import TexgenError
-from texgen.jobs.settings import given as given
 from texgen.limits import check_limits
-from texgen.progress import say as say
 from texgen.runs.config import config_errors, for_hydra, plain
 
 

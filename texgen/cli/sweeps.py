@@ -20,6 +20,7 @@ from texgen.config_files import Config
 from texgen.jobs.files import tagged
 
 _LONGEST_NAME = 180  # bytes; file systems allow 255
+_FILE_ENDING = r"""\.[a-zA-Z]{3,4}['"]?$"""
 _EXCLUDED = "hydra.job.config.override_dirname.exclude_keys"
 
 _TAGS: ContextVar[dict[str, str] | None] = ContextVar("tags", default=None)
@@ -69,9 +70,7 @@ def job(config: DictConfig, swept: list[str]) -> Iterator[None]:
                 f"${{{_key(o)}}}" in str(value) for o in others
             )
             if not stated:
-                others = [
-                    re.sub(r"\.[a-zA-Z]{3,4}'?$", "", item) for item in others
-                ]  # file endings
+                others = [re.sub(_FILE_ENDING, "", item) for item in others]
                 tags[key] = f"{hydra.job.num}_{slug(','.join(others))}".replace(
                     "new_model", "model"
                 )

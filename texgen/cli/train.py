@@ -9,9 +9,10 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 
 from texgen.cli.inputs import check_textures
-from texgen.cli.launching import launch, say
+from texgen.cli.launching import launch
 from texgen.errors import TexgenError
 from texgen.io.files import user_path
+from texgen.progress import say
 from texgen.runs.config import Config, default_model
 
 _RESUME_KEYS = ("device", "progress", "texture", "trainer.steps")
