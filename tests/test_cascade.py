@@ -113,9 +113,8 @@ def test_a_sweep_is_the_blend_of_each_patchs_best_mean(size, number, generator, 
     model.fit(known_views(torch.randn(1, 2, 20, 20, generator=generator)), generator)
     model.spreads.zero_()
     biases, means = 0.1 * torch.randn(2, 9, generator=generator), model.means().view(9, 2, 4, 4)
-    monkeypatch.setattr(mixture, "_DOUBT", 0)
     monkeypatch.setattr(mixture, "_SCORES", 1)  # one row of patches at a time
-    found, shares = model.sweep(x, biases, number, 0.25, generator)
+    found, shares = model.sweep(x, biases, number, 0.25, 0, generator)
 
     line = torch.exp(-0.5 * (torch.arange(4) - 1.5) ** 2)
     sums, counts = torch.zeros(2, 3, *size), torch.zeros(2, 9)
@@ -145,7 +144,7 @@ def test_calibration_evens_out_the_use_of_the_components(generator):
     start = level.spectrum.match(enlarge(coarse, (128, 128)))
 
     def unevenness(biases):
-        shares = level.mixture.sweep(start, biases, 0, 0.25, generator)[1].mean(0)
+        shares = level.mixture.sweep(start, biases, 0, 0.25, 0.8, generator)[1].mean(0)
         return (shares - level.mixture.weights).abs().sum()
 
     assert unevenness(level.biases[0]) < 0.8 * unevenness(0 * level.biases[0])
@@ -244,6 +243,7 @@ def test_a_collapse_is_noticed_and_the_good_weights_are_kept(harm):
             if trainer.learner.step == 3:
                 self.good = copy.deepcopy(trainer.learner.model.state_dict())
                 trainer.learner.learning.last_bias.data.fill_(harm)
+            trainer.check_finite()  # as every save does
 
     training, sabotage = learner(), Sabotage()
     training.trainer.learner.report_every = 3
@@ -288,6 +288,7 @@ def test_a_run_shows_curves_and_pictures(command):
         (["trainer=adversarial", "sampler=none"], "cascade"),
         (["trainer.steps=9", "model.levels=2"], "pyramid"),
         (["trainer=denoising"], "pyramid"),
+        (["trainer.rule=denoising"], "pyramid"),
         (["trainer.layout_share=1"], "pyramid"),
         (["model.gamma=0.1"], "cgrbm"),
     ],

@@ -103,7 +103,8 @@ def _first_misfit(overrides: Sequence[str], model: str) -> str | None:
         group, _, setting = key.partition(".")
         if group in ("model", "trainer", "sampler") and key != "model.scales":
             own = usual(f"model={model}")[group]
-            if not (setting in own if setting else value == own.get("rule", own.get("name"))):
+            chooses = setting in ("", "rule", "name")
+            if not (value == own.get("rule", own.get("name")) if chooses else setting in own):
                 return override
     return None
 

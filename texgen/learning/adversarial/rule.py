@@ -116,8 +116,10 @@ class Adversarial(LearningRule):
             player.step(own, rate, self.step)
         with torch.no_grad():
             pairs = zip(self.model.upsampler.parameters(), self.learning.parameters(), strict=True)
-            for averaged, learning in pairs:
-                averaged.lerp_(learning, max(_AVERAGING, 1 / self.step))
+            for averaged, learning in pairs:  # a save may come before the next check
+                averaged.lerp_(
+                    learning.where(learning.isfinite(), averaged), max(_AVERAGING, 1 / self.step)
+                )
             if self.step % self.report_every == 0 or self.done:
                 self._keep_or_roll_back()
         return {f"{name}_loss": loss.detach().nan_to_num() for name, loss in losses.items()}

@@ -13,9 +13,6 @@ from texgen.runtime import noise_like
 _PATCHES_EACH, _LLOYD_STEPS = 16, 3
 _AXES = 64  # patches are compared along this many principal axes
 _GRAIN = 0.1  # the share of a component's deviation that is drawn: the blend has grain of its own
-# Noise in the choice, as a share of the usual misfit. Without it, a flat place takes one component
-# over and over, which draws a grid.
-_DOUBT = 0.8
 _SCORES = 2**20  # held at once on a CPU
 
 
@@ -77,12 +74,19 @@ class Mixture(nn.Module):
         self.spreads.copy_((_averages(squares, chosen, members) + prior).sqrt())
 
     def sweep(
-        self, x: Tensor, biases: Tensor, number: int, overlap: float, generator: torch.Generator
+        self,
+        x: Tensor,
+        biases: Tensor,
+        number: int,
+        overlap: float,
+        doubt: float,
+        generator: torch.Generator,
     ) -> tuple[Tensor, Tensor]:
         """Draw each patch of the tori `x` (N, C, H, W) from a likely component, and blend.
 
         `biases` (N or 1, K) favour components, in units of `error`. The sweep's `number` decides
         where the patches lie, and `overlap` is the deviation of their window over their side.
+        `doubt` is noise in the choice, as a share of a patch's usual misfit.
         It also returns each component's share (N, K) of the patches.
         """
         side, stride, means = self.side, self.stride, self.means()
@@ -97,7 +101,7 @@ class Mixture(nn.Module):
         keys = means.flatten(1) @ self.axes
         offsets = biases * self.error - 0.5 * keys.square().sum(1)
         offsets = offsets.masked_fill(self.weights == 0, -math.inf)[:, None]
-        doubt = _DOUBT * (self.error / keys.shape[1]).sqrt()
+        jitter = doubt * (self.error / keys.shape[1]).sqrt()
 
         out, chosen = x.new_zeros(*x.shape[:2], len(rows), len(columns)), []
         across = len(x) * len(columns) // stride
@@ -107,7 +111,7 @@ class Mixture(nn.Module):
             patches = self._patches(x[:, :, *strip])
             seen = self._modelled(patches)
             points = seen.flatten(2) @ self.axes
-            scores = points.addcmul_(noise_like(points, generator), doubt) @ keys.T
+            scores = points.addcmul_(noise_like(points, generator), jitter) @ keys.T
             chosen.append(best := scores.add_(offsets).max(2).indices)
             drawn = (patches - seen).add_(means[best])
             drawn.addcmul_(self.spreads[best], noise_like(drawn, generator), value=_GRAIN)

@@ -71,9 +71,8 @@ class Cascade(CoarseToFine, name="cascade"):
     def for_example(cls, example: Tensor, generator: torch.Generator, **settings: Any) -> Self:
         """NaN marks the pixels of `example` that are not to be learnt from."""
         chosen = {key: value for key, value in settings.items() if value != "auto"}
-        scales = integer(
-            "model.scales (or auto)", chosen.get("scales", 0) or _scales(example), 1, 9
-        )
+        scales = chosen["scales"] if "scales" in chosen else _scales(example)
+        scales = integer("model.scales (or auto)", scales, 1, 9)
         chosen["scales"] = scales = max(2, scales)  # the generator needs a level to start from
         side = min(example.shape[1:]) >> (scales - 1)
         chosen.setdefault("layout_patch", min(_LAYOUT_PATCH, max(4, side // 4)))
@@ -138,7 +137,7 @@ class Cascade(CoarseToFine, name="cascade"):
         """What no component of the finest mixture explains in `x` (N, C, H, W), for `detect`."""
         half, level = halve(self.encode(x)), self.levels[0]
         generator = torch.Generator(x.device).manual_seed(0)
-        drawn = level.mixture.sweep(half, torch.zeros_like(level.biases[0]), 0, 0.25, generator)[0]
+        drawn = level.mixture.sweep(half, 0 * level.biases[0], 0, 0.25, 0, generator)[0]
         return F.interpolate(half - drawn, x.shape[2:], mode="bilinear")
 
     def _sweeps(self, depth: int) -> int:
