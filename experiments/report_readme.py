@@ -39,16 +39,18 @@ def _benchmark() -> str:
     return table([*header, "Mean MSSIM"], rows)
 
 
-def _photos(method: str, key: str) -> float:
-    return fmean(stored(f"photos_{method}")[name][key] for name in PHOTOS)
+def _photo_table() -> str:
+    methods = {"cascade": "Cascade", "patches": "`patches`", "gmic": "G'MIC"}
+    rows = []
+    for method, label in methods.items():
+        records = [stored(f"photos_{method}")[name] for name in PHOTOS]
+        sample, copied, fill = (fmean(r[k] for r in records) for k in ("sample", "copied", "fill"))
+        rows.append([label, f"{sample:.3f}", f"{copied:.0%}", f"{fill:.3f}"])
+    return table(["Photos", "Samples: perceptual distance", "Area copied", "Fills: distance"], rows)
 
 
 def _figures() -> str:
     update, seconds = stored("speed")["cGRBM, paper"]["update"], stored("processes")["1"]["seconds"]
-    fills = [_photos(method, "fill") for method in ("patches", "gmic", "resynthesizer")]
-    samples, copied = (
-        [_photos(m, key) for m in ("patches", "gmic")] for key in ("sample", "copied")
-    )
     return f"""
 {_benchmark()}
 
@@ -60,11 +62,11 @@ the paper's recipe is silent we chose the settings, with all four test scores kn
 - **Speed.** On two CPU cores, the cGRBM learns and scores D21 in {seconds:.0f} seconds.
   At the paper's sizes, its update is {update["plain"] / update["tuned"]:.1f} times as fast as
   plain PyTorch.
-- **Photos.** These figures are of `patches`, which learns nothing, on the eight photos that it was
-  tuned on. The perceptual distance of its fills is {fills[0]:.3f}, against {fills[1]:.3f} for
-  G'MIC and {fills[2]:.3f} for Resynthesizer, and lower is better. Its samples are at
-  {samples[0]:.3f}, with {copied[0]:.0%} of their area copied whole. G'MIC's are at
-  {samples[1]:.3f}, with {copied[1]:.0%} copied.
+- **Photos.** The cascade learns a model, while `patches` and G'MIC copy from the photo. Ours
+  were both tuned on these eight photos. Lower is better.
+
+{_photo_table()}
+
 - **Defects.** One setting serves seven real surfaces, and was chosen on five of them. A trained
   model adds little here. These are small parts of each set, so the figures cannot stand beside the
   AUPRO of about 0.97 that pretrained networks reach on MVTec AD's textures.
