@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -27,11 +28,19 @@ def synthesize(
     tileable: bool = False,
 ) -> Tensor:
     """(count, C, *size), on the model's device."""
-    out, paint = model.like().new_zeros(count, model.channels, *size), painter(model, sampler)
+    out, paint = _zeros(model.like(), count, model.channels, *size), painter(model, sampler)
     with evaluating(model):
         for part in batches(count, max(size[0], _LEAST_CANVAS) * max(size[1], _LEAST_CANVAS)):
             out[part] = paint.new(out[part], generator, tileable)
     return out
+
+
+def _zeros(like: Tensor, *shape: int) -> Tensor:
+    """NumPy's zeros take no memory until they are written, which leaves it to the model."""
+    if not like.is_cpu:
+        return like.new_zeros(shape)
+    numbers = np.zeros((*shape[:-1], shape[-1] * like.element_size()), np.uint8)
+    return torch.from_numpy(numbers).view(like.dtype)
 
 
 if not TYPE_CHECKING:
