@@ -274,14 +274,11 @@ def test_an_error_has_no_traceback_and_does_not_wait_for_torch(tmp_path, argumen
     assert " torch\n" not in result.stderr
 
 
-@pytest.mark.parametrize(
-    "key",
-    [
-        key
-        for key in LIMITS
-        if key not in read("sample") | read("inpaint") or key in ("seed", "progress")
-    ],
-)
+NOT_FOR_TRAINING = {"overwrite", "tileable", "invert_mask", "count"}
+STEERING = {"alpha", "blend", "even_light", "grow", "normals", "turns"}
+
+
+@pytest.mark.parametrize("key", sorted(set(LIMITS) - NOT_FOR_TRAINING - STEERING))
 def test_the_early_checks_say_what_the_classes_say(key):
     names = {"model.upper_filters": "tgdbn", "model.layers": "tgdbn", "model.width": "pyramid"}
     hmc = key in ("sampler.step_size", "sampler.leapfrog_steps")
