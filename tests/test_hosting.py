@@ -40,7 +40,7 @@ with ThreadPoolExecutor(4) as pool:
     assert list(pool.map(noise, [0, 1, 2, 3] * 30)) == expected * 30
 with multiprocessing.get_context("fork").Pool(1) as pool:
     found = pool.map_async(noise, range(4)).get(100)
-    torch.testing.assert_close(found, expected, atol=1e-5, rtol=1e-5)
+    assert found == expected  # the child has the serial form
 loader = torch.utils.data.DataLoader(
     range(4), None, num_workers=1, collate_fn=noise, multiprocessing_context="fork", timeout=100
 )
@@ -71,6 +71,20 @@ def python(code, *arguments, root=None, **environment):
 @pytest.mark.parametrize("layer", ["omp", "workqueue"])
 def test_kernels_survive_forks_and_threads(layer):
     python(NOISE + FORKS_AND_THREADS, layer, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="3")
+
+
+def test_kernels_round_alike_when_fresh_and_when_cached(tmp_path):
+    code = """
+import torch
+from texgen.kernels import CompiledSharing
+from texgen.runtime import seeded
+
+x, bias = torch.randn(1, 1, 30, 30, generator=seeded(0)), torch.zeros(4)
+weight = torch.randn(4, 1, 5, 5, generator=seeded(1))
+print(CompiledSharing(5).statistics(x, weight, bias, bias + 0.3)[0].tolist())
+"""
+    fresh, cached = (python(code, NUMBA_CACHE_DIR=str(tmp_path)).stdout for _ in range(2))
+    assert fresh == cached and list(tmp_path.rglob("*.nbc"))
 
 
 @pytest.fixture

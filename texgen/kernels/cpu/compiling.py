@@ -8,7 +8,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack
 from functools import update_wrapper
 from pathlib import Path
 from types import FunctionType
@@ -28,12 +28,9 @@ from texgen.kernels.cpu import stream_keys as stream_keys
 Floats = NDArray[np.float32]
 Offsets = NDArray[np.int64]
 
-_OPTIONS = {
-    # No "nnan" or "ninf": a diverged model must still show its NaNs.
-    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+# No fast mathematics. A kernel from the cache has been optimised more often than a fresh one, and
+# the two would round differently. So would the serial and the threaded form.
+_OPTIONS = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Only `prange` starts threads. Numba would also start them for each `np.zeros`.
 _ONLY_PRANGE = dict.fromkeys(
     ("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil", "fusion"), False
@@ -54,6 +51,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return helper(function, forceinline=True)
 
 
+def threads() -> int:
+    """The number that a kernel runs on."""
+    return 1 if _Threads.inherited else min(torch.get_num_threads(), numba.config.NUMBA_NUM_THREADS)
+
+
 class Kernel:
     """A function that Python calls, whose `prange` loops use as many threads as torch does.
 
@@ -67,11 +69,10 @@ class Kernel:
         self._compiled: dict[bool, Any] = {}
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        threads = 1 if _Threads.inherited else torch.get_num_threads()
-        threaded = min(threads, numba.config.NUMBA_NUM_THREADS) > 1
+        threaded = threads() > 1
         with ExitStack() as stack:
             if threaded:
-                _Threads.borrow(threads, stack)
+                _Threads.borrow(stack)
             if threaded not in self._compiled:
                 self._compiled[threaded] = self._dispatcher(threaded)
                 stack.enter_context(event.install_listener("numba:compile", _Notice(stack)))
@@ -146,14 +147,16 @@ class _Threads:
     turn = threading.Lock()
 
     @classmethod
-    def borrow(cls, count: int, stack: ExitStack) -> None:
-        """Use `count` threads until `stack` closes."""
-        stack.callback(numba.set_num_threads, numba.get_num_threads())
+    def borrow(cls, stack: ExitStack) -> None:
+        """Use as many as torch does until `stack` closes."""
+        count, wanted, before = torch.get_num_threads(), threads(), numba.get_num_threads()
         if torch.get_num_threads() != count:  # starting Numba resets the OpenMP count they share
             torch.set_num_threads(count)
-        numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
-        # The workqueue layer aborts if two Python threads use it at once.
-        stack.enter_context(cls.turn if _threading_layer() == "workqueue" else nullcontext())
+        if before != wanted:
+            stack.callback(numba.set_num_threads, before)
+            numba.set_num_threads(wanted)
+        if _threading_layer() == "workqueue":  # it aborts if two Python threads use it at once
+            stack.enter_context(cls.turn)
 
     @classmethod
     def after_fork(cls) -> None:

@@ -12,7 +12,7 @@ from numpy import float32, int32, uint32
 from numpy.typing import NDArray
 
 from texgen.kernels.cpu.compiling import Floats, helper, inlined, kernel
-from texgen.kernels.cpu.simd import use_full_width
+from texgen.kernels.cpu.simd import fma, use_full_width
 
 Keys = NDArray[np.uint32]
 
@@ -26,9 +26,8 @@ def exp(x: np.float32) -> np.float32:
     power = min(max(x * float32(1.442695041), float32(-60)), float32(60))
     whole = np.floor(power + float32(0.5))
     f = power - whole
-    series = float32(0.009618129) + f * (float32(0.001333356) + f * float32(0.000154035))
-    series = float32(0.240226507) + f * (float32(0.055504109) + f * series)
-    series = float32(1) + f * (float32(0.693147181) + f * series)
+    series = fma(f, fma(f, fma(f, 0.000154035, 0.001333356), 0.009618129), 0.055504109)
+    series = fma(f, fma(f, fma(f, series, 0.240226507), 0.693147181), 1)
     scale = int32((int32(whole) + 127) << 23).view(float32)
     return series * scale
 
@@ -77,7 +76,7 @@ def uniform_pair(counter: int, key: np.uint32) -> tuple[np.float32, np.float32]:
 @inlined
 def beats(logit: np.float32, chance: np.float32) -> bool:
     """Whether sigmoid(logit) exceeds `chance`, without the division."""
-    return chance * exp(-logit) + chance < float32(1)
+    return fma(chance, exp(-logit), chance) < float32(1)
 
 
 @inlined
@@ -94,8 +93,8 @@ def _log(x: np.float32) -> np.float32:
     factor = int32(bits - (power << 23)).view(float32)
     t = (factor - float32(1)) / (factor + float32(1))
     u = t * t
-    series = float32(2) + u * (float32(2 / 3) + u * (float32(2 / 5) + u * float32(2 / 7)))
-    return float32(int32(power)) * float32(0.693147181) + t * series
+    series = fma(u, fma(u, fma(u, 2 / 7, 2 / 5), 2 / 3), 2)
+    return fma(int32(power), 0.693147181, t * series)
 
 
 @inlined
@@ -104,8 +103,7 @@ def normal(counter: int, key: np.uint32) -> np.float32:
     tail = max(uniform(counter, uint32(key ^ uint32(0x9E3779B9))), float32(2.0**-32))
     angle = (uniform(counter, uint32(key ^ uint32(0x7F4A7C15))) - float32(0.5)) * float32(np.pi)
     u = angle * angle
-    series = float32(1 / 120) + u * (float32(-1 / 5040) + u * float32(1 / 362880))
-    sine = angle * (float32(1) + u * (float32(-1 / 6) + u * series))
+    sine = angle * fma(u, fma(u, fma(u, fma(u, 1 / 362880, -1 / 5040), 1 / 120), -1 / 6), 1)
     return np.sqrt(abs(float32(2) * _log(tail))) * sine
 
 

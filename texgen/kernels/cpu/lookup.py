@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from numpy import float32, int16, int32, uint64
 from numpy.typing import NDArray
 
-from texgen.kernels.cpu.compiling import Floats, helper, kernel
+from texgen.kernels.cpu.compiling import Floats, aligned_zeros, helper, kernel, threads
 from texgen.kernels.cpu.draws import Keys, perturb
 from texgen.kernels.cpu.states import States, padded_states
 
@@ -54,31 +54,38 @@ def draw_pixels(
     groups, strips, bands = words.shape[3], -(-size // _WIDE), -(-height // _BAND)
     bands += count * bands % 2  # an odd number of tasks would leave a thread idle
     sizes = _Sizes(channels, height, width, size, groups, strips, bands, -(-height // bands))
-    entries = channels * strips * groups * 256
-    table = np.empty((entries * (size + _GAP) + _GAP + 2) * _WIDE, int16)
-    table = table[-table.ctypes.data % 64 // 2 :]  # so that no row straddles two cache lines
     out = np.empty((count, channels, height, width), float32)
     layer = filters.ravel(), centre, float32(gain), float32(spread)
-    _downward(count, sizes, *layer, table, words.ravel(), keys.ravel(), out.ravel())
+    shares = min(threads(), count * bands)
+    _downward(count, shares, sizes, *layer, words.ravel(), keys.ravel(), out.ravel())
     return out
 
 
 @kernel
 def _downward(
     count: int,
+    shares: int,
     s: _Sizes,
     filters: Floats,
     centre: Floats,
     gain: np.float32,
     spread: np.float32,
-    table: Shorts,
     words: NDArray[np.uint64],
     keys: Keys,
     out: Floats,
 ) -> None:
-    step = gain * _fill_table(s, filters, centre, table)
-    for task in prange(count * s.bands):
-        _band(np.int64(task), s, table, words, (step, spread), keys, out)
+    """Each thread fills a table of its own, which is quicker than reading another core's cache."""
+    for share in prange(shares):
+        table = _blank_table(s)
+        step = gain * _fill_table(s, filters, centre, table)
+        for task in range(np.int64(share), count * s.bands, shares):
+            _band(task, s, table, words, (step, spread), keys, out)
+
+
+@helper
+def _blank_table(s: _Sizes) -> Shorts:
+    entries = s.channels * s.strips * s.groups * 256
+    return aligned_zeros((entries * (s.size + _GAP) + _GAP) * _WIDE // 2).view(int16)
 
 
 @helper
@@ -100,8 +107,6 @@ def _step(s: _Sizes, filters: Floats, centre: Floats) -> np.float32:
 def _fill_table(s: _Sizes, filters: Floats, centre: Floats, table: Shorts) -> np.float32:
     """Fill `table` (C, strips, groups, 256, _GAP + K, _WIDE), and return the value of its steps."""
     entry, step = (_GAP + s.size) * _WIDE, _step(s, filters, centre)
-    for i in range(table.size):
-        table[i] = 0
     for part in range(s.channels * s.strips * s.groups):
         c, left = part // (s.strips * s.groups), part // s.groups % s.strips * _WIDE
         first, lowest = part * 256 * entry + _GAP * _WIDE, part % s.groups * 8

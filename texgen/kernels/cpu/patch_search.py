@@ -7,10 +7,10 @@ the starts and the lookup of the rows, those of the columns, and which patches a
 """
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 from numpy.typing import NDArray
 
-from texgen.kernels.cpu.compiling import Floats, Offsets, kernel
+from texgen.kernels.cpu.compiling import Floats, Offsets, helper, kernel
 from texgen.kernels.cpu.simd import LANES, add, fma, load, splat, total
 
 FEATURES = 4  # so that a row of a patch whose side is a multiple of 4 is whole vectors
@@ -24,11 +24,8 @@ Pool = tuple[Floats, Flags, Offsets, Floats, int]
 Picture = tuple[Floats, Floats, float, Kinds, Floats]
 Grid = tuple[Offsets, Offsets, Offsets, Offsets, Flags]
 
-# Without fast mathematics, so that the serial and the threaded build round alike.
-_exact = njit(fastmath=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
-
-@_exact
+@helper
 def _random(state: np.uint64) -> tuple[np.uint64, np.int64, np.int64]:
     """SplitMix64: the next state, and two numbers below 2**31."""
     state += np.uint64(0x9E3779B97F4A7C15)
@@ -38,7 +35,7 @@ def _random(state: np.uint64) -> tuple[np.uint64, np.int64, np.int64]:
     return state, np.int64(z >> np.uint64(33)), np.int64(z & np.uint64(0x7FFFFFFF))
 
 
-@_exact
+@helper
 def _distance(
     patch: Floats, weights: Floats, source: Floats, y: int, x: int, side: int, limit: float
 ) -> float:
@@ -89,7 +86,7 @@ def search(
         )
 
 
-@_exact
+@helper
 def _scan(
     pool: Pool,
     picture: Picture,
@@ -165,7 +162,7 @@ def _scan(
         distances[i, j] = distance
 
 
-@_exact
+@helper
 def _gather(
     picture: Picture, rows: Offsets, columns: Offsets, side: int, patch: Floats, weights: Floats
 ) -> float:
@@ -185,7 +182,7 @@ def _gather(
     return mass
 
 
-@_exact
+@helper
 def _offset(starts: Offsets, old: int, new: int, step: int, length: int) -> int:
     """The pixels from patch `old` to patch `new`, the short way round a torus."""
     offset = starts[new] - starts[old]
@@ -211,7 +208,7 @@ def blend(
         _blend_row(source, matches, grid, window, kinds, shares, canvas, np.int64(y))
 
 
-@_exact
+@helper
 def _blend_row(
     source: Floats,
     matches: Matches,

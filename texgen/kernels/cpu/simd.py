@@ -76,7 +76,8 @@ def broadcast(builder: Any, value: Any, lanes: int = LANES) -> Any:
 
 
 def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    kind, name = ir.FunctionType(IR_VECTOR, [IR_VECTOR] * 3), f"llvm.fmuladd.v{LANES}f32"
+    kind = ir.FunctionType(a.type, [a.type] * 3)
+    name = f"llvm.fmuladd.v{LANES}f32" if a.type == IR_VECTOR else "llvm.fmuladd.f32"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
 
 
@@ -102,12 +103,13 @@ def add(_: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """`a * b + c`, lane by lane."""
+    """`a * b + c`, of vectors lane by lane, or of numbers as float32."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return multiply_add(builder, *args)
 
-    return _vector(_vector, _vector, _vector), emit
+    kind = _vector if a == _vector else types.float32
+    return kind(kind, kind, kind), emit
 
 
 @intrinsic
@@ -143,6 +145,29 @@ def look_up(_: Any, table: Any, starts: Any, places: Any) -> Any:
         return builder.call(gather, [addresses, ir.IntType(32)(4), wanted, zero])
 
     return _vector(table, _vector, _vector), emit
+
+
+WINDOW = 2 * LANES if LANES == 16 else 0  # the numbers that one AVX-512 shuffle chooses from
+
+
+@intrinsic
+def look_up_near(_: Any, table: Any, start: Any, places: Any) -> Any:
+    """`look_up` from one `start`, of `places` below WINDOW. It is many times as fast."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole, zero = ir.VectorType(ir.IntType(32), LANES), IR_VECTOR(None)
+        if not WINDOW:
+            return zero
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        pair = builder.bitcast(builder.gep(data, [args[1]]), IR_VECTOR.as_pointer())
+        low, high = (builder.load(builder.gep(pair, [args[1].type(i)]), align=4) for i in (0, 1))
+        kind = ir.FunctionType(IR_VECTOR, [IR_VECTOR, whole, IR_VECTOR])
+        name = "llvm.x86.avx512.vpermi2var.ps.512"
+        shuffle = cgutils.get_or_insert_function(builder.module, kind, name)
+        found = builder.call(shuffle, [low, builder.fptosi(args[2], whole), high])
+        return builder.select(builder.fcmp_ordered(">=", args[2], zero), found, zero)
+
+    return _vector(table, types.intp, _vector), emit
 
 
 @intrinsic
