@@ -123,8 +123,9 @@ def test_sweeps_keep_and_reach_the_exact_distribution(kind, name, generator):
     assert_reaches_the_exact_distribution(cliques, spread, generator, chains=chains, sweeps=8)
 
 
+@pytest.mark.parametrize("by_colours", [True, False])
 @pytest.mark.parametrize("seed", range(12))
-def test_a_cold_sweep_by_colours_finds_each_lone_pixels_likeliest_level(seed):
+def test_a_cold_sweep_finds_each_lone_pixels_likeliest_level(seed, by_colours):
     """The free pixels share no clique, so the order in which they move does not matter."""
     generator = torch.Generator().manual_seed(seed)
     levels, reach = (2, 8, 11, 19)[seed % 4], 1 + seed // 2
@@ -136,6 +137,10 @@ def test_a_cold_sweep_by_colours_finds_each_lone_pixels_likeliest_level(seed):
         )
         for kind, order in shapes[3 * (seed == 1) : 3 if seed == 2 else None]
     ]
+    for order, bins in [] if by_colours else [(2, 9), (8, 32), (25, 32), (3, 5), (17, 33)]:
+        places = torch.randperm(len(ring), generator=generator)[:order]
+        taps = torch.randn(len(places), generator=generator).tolist()
+        features.append(Feature("filter", tuple(ring[i] for i in places), tuple(taps), bins))
     cliques = CompiledCliques(tuple(features), levels)
     size = torch.randint(1, 70, (2,), generator=generator).tolist()
     pictures = torch.randint(levels, (2, *size), generator=generator)
@@ -148,7 +153,9 @@ def test_a_cold_sweep_by_colours_finds_each_lone_pixels_likeliest_level(seed):
         cliques.sweep(pictures, theta, free, generator),
         cliques.local_energies(pictures, theta),
     )
-    assert cliques._by_colours and torch.equal(swept[:, ~free], pictures[:, ~free])
+    assert bool(cliques._by_colours) == by_colours
+    assert torch.equal(swept[:, ~free], pictures[:, ~free])
+    assert torch.equal(cliques.counts(swept), Cliques.counts(cliques, swept))
     excess = energies.gather(3, swept[..., None])[..., 0] - energies.amin(3)
     assert excess[:, free].max() < 20
 
