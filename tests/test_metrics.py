@@ -75,6 +75,22 @@ def test_swd_of_gaussians_is_their_difference_in_spread(generator):
     assert float(metrics.swd(0.5 * a, b, seeded(0)).mean()) == pytest.approx(expected, abs=0.005)
 
 
+@pytest.mark.parametrize(
+    ("shape", "levels"),
+    [((1, 1, 7, 7), 99), ((3, 2, 20, 95), 99), ((2, 1, 150, 23), 2), ((1, 3, 9, 9), 1)],
+)
+def test_swd_by_histograms_equals_that_by_sorting(shape, levels, generator):
+    images = torch.randint(levels, shape, generator=generator) / levels
+    images[0, 0, -1, -1] *= 50
+    reference = torch.randn(1, shape[1], 40, 30, generator=generator)
+    fast, plain = (
+        metrics.swd(images.to(kind), reference.to(kind), seeded(0), directions=19)
+        for kind in (torch.float32, torch.float64)
+    )
+    assert_close(fast, plain.float(), atol=1e-6, rtol=1e-5)
+    assert metrics.swd(images * torch.nan, reference, seeded(0), directions=2).isnan().all()
+
+
 @pytest.mark.parametrize("name", REAL_PATCHES)
 def test_real_patches_score_as_on_record(brodatz, name):
     scores = score_real_patches(load_example(name))

@@ -37,9 +37,9 @@ def average_repeats(image: Tensor) -> Tensor:
         error = blur((moved - image).square().sum(0), _WINDOW)
         match = (1 - error / (2 * energy + 1e-9)) * moved.any(0)
         worst, slot = matches.min(0, keepdim=True)
-        better = torch.zeros_like(matches, dtype=torch.bool).scatter_(0, slot, match > worst)
-        matches = torch.where(better, match, matches)
-        repeats = torch.where(better[:, None], moved, repeats)
+        matches.scatter_(0, slot, torch.maximum(match, worst))
+        slot = slot.expand(1, *image.shape)
+        repeats.scatter_(0, slot, torch.where(match > worst, moved, repeats.gather(0, slot)))
     weights = (matches - _LEAST_MATCH).clamp(min=0)[:, None]
     own = 1 - _LEAST_MATCH
     return (own * image + (weights * repeats).sum(0)) / (own + weights.sum(0))

@@ -14,6 +14,7 @@ from torch import Tensor
 from texgen.kernels import cpu, cuda
 from texgen.kernels.cpu import arrays, stream_keys
 from texgen.kernels.full import CompiledSharing
+from texgen.kernels.stacked import CompiledStackedSharing, bank, cells, maps
 from texgen.layers import Sharing
 
 
@@ -94,6 +95,43 @@ def spike_slab_sweep(
     hidden = cuda.draws.spike_slab(response, alpha, *units[1:], generator, temperature)
     pull = sharing.down(hidden, weight, (x.shape[2], x.shape[3]))
     return cuda.draws.pixels(pull, log_precision.exp(), generator, temperature, x, free)
+
+
+def stacked_sweep(
+    sharing: Sharing,
+    weight: Tensor,
+    hidden_units: tuple[Tensor, Tensor],
+    visible_units: tuple[Tensor, ...],
+    x: Tensor,
+    generator: torch.Generator,
+    temperature: float,
+    free: Tensor | None,
+) -> Tensor | None:
+    """A sweep of a deep network's upper layer, on the CPU.
+
+    `hidden_units` holds the bias and the centre, each (F,). `visible_units` holds the mean and the
+    bias, each (C,), and then log alpha and mu if the units have slabs.
+    """
+    units = *hidden_units, *visible_units
+    suits = isinstance(sharing, CompiledStackedSharing) and sharing.suits
+    if not (temperature and suits and suits(x.shape, weight.shape, x, weight, *units)):
+        return None
+    rho, centre, mean, bias, *slabs = arrays(*units)
+    before, filters, coldness = cells(x), bank(weight), np.float32(1 / temperature)
+    up, down = stream_keys(generator, 2, len(x))
+    hidden = cpu.stacked.up(before, mean, filters)
+    cpu.draws.bernoulli(hidden.reshape(len(x), -1, len(rho)), rho, coldness, up)
+    drawn = cpu.stacked.emit(hidden, centre, filters)
+    places = drawn.reshape(len(x), -1, len(bias))
+    if slabs:
+        variance = np.exp(-slabs[0])
+        table = np.array([variance, slabs[1], bias, np.sqrt(variance / coldness)])
+        cpu.draws.spike_slab(places, table, coldness, down)
+    else:
+        cpu.draws.bernoulli(places, bias, coldness, down)
+    if free is not None:
+        np.copyto(drawn, before, where=~free.numpy()[..., None])
+    return maps(drawn)
 
 
 def _fits(x: Tensor, weight: Tensor, free: Tensor | None) -> bool:

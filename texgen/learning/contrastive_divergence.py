@@ -81,6 +81,8 @@ class ContrastiveDivergence(EnergyDescent):
         with self._fast_weights():
             with evaluating(model):
                 info = self._draw(model, texture)
+            if not self.fast:
+                return model.contrastive_gradients(self.data, self.negatives), info
             negative = model.gradients(self.negatives)
         positive = model.gradients(self.data)
         return {name: positive[name] - negative[name] for name in positive}, info

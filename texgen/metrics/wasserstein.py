@@ -1,14 +1,11 @@
 """The sliced Wasserstein distance between sets of patches, which blur and sameness raise."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-
-import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-_MOST_NUMBERS = 2**25
+from texgen.kernels import cpu
+from texgen.kernels.cpu import arrays, compilable
 
 
 def swd(
@@ -47,29 +44,11 @@ def swd_by_scale(
 
 def _quantiles(images: Tensor, units: Tensor, count: int) -> Tensor:
     """(D, count): the projections' quantiles at the middles of `count` equal steps."""
-    quantiles = []
-    for values in _projections(images, units):
-        steps = 2 * torch.arange(count, device=values.device) + 1
-        quantiles.append(_sorted(values)[:, steps * values.shape[1] // (2 * count)])
-    return torch.cat(quantiles)
-
-
-def _projections(images: Tensor, units: Tensor) -> Iterator[Tensor]:
-    """(some of the directions, all patches), in turn."""
     size = units.shape[2]
-    windows = images.unfold(2, size, 1).unfold(3, size, 1)
-    if windows.numel() > _MOST_NUMBERS:
-        for part in units.split(16):
-            yield F.conv2d(images, part).transpose(0, 1).flatten(1).contiguous()
-    else:  # twice as fast, but it copies every patch
-        patches = windows.permute(1, 4, 5, 0, 2, 3).flatten(3).flatten(0, 2)
-        yield from (part.flatten(1) @ patches for part in units.split(16))
-
-
-def _sorted(values: Tensor) -> Tensor:
-    """Each row in order. NumPy sorts many times as fast as torch does on the CPU."""
-    if not values.is_cpu or values.requires_grad:
-        return values.sort().values
-    with ThreadPoolExecutor(torch.get_num_threads()) as pool:
-        list(pool.map(np.ndarray.sort, values.numpy()))
-    return values
+    patches = images[:, 0].unfold(1, size, 1).unfold(2, size, 1).shape[:3].numel()
+    ranks = (2 * torch.arange(count, device=images.device) + 1) * patches // (2 * count)
+    suits = patches and units.shape[1] == images.shape[1] and compilable(images, units)
+    if suits and images.isfinite().all():
+        return torch.from_numpy(cpu.quantiles.of_projections(*arrays(images, units, ranks)))
+    parts = (F.conv2d(images, part).transpose(0, 1).flatten(1) for part in units.split(16))
+    return torch.cat([values.sort().values[:, ranks] for values in parts])

@@ -198,6 +198,11 @@ class EnergyModel(ChainModel):
             )
         return found | {name: torch.zeros_like(learnt[name]) for name in unused}
 
+    def contrastive_gradients(self, data: Tensor, negatives: Tensor) -> dict[str, Tensor]:
+        """The `gradients` of `data` less those of `negatives`, which have the same shape."""
+        negative, positive = self.gradients(negatives), self.gradients(data)
+        return {name: positive[name] - negative[name] for name in positive}
+
     def step_scales(self) -> dict[str, float]:
         """Factors on the learning rate, for the parameters that need one."""
         return {}

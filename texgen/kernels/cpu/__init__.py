@@ -23,7 +23,9 @@ if TYPE_CHECKING:
         full,
         lookup,
         patch_search,
+        quantiles,
         simd,
+        stacked,
         states,
         tiled,
     )

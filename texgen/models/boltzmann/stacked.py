@@ -2,19 +2,27 @@
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texgen.kernels.draws import bernoulli, spike_slab
-from texgen.layers import FullSharing, StackedSharing
+from texgen.kernels.stacked import CompiledStackedSharing, rounded_response
+from texgen.kernels.sweeps import inherits, stacked_sweep
+from texgen.layers import FullSharing
 from texgen.layers.units import per_map, spike_logits
 from texgen.models.base import LatentModel, Size
-from texgen.models.boltzmann.tssrbm import LOG_ALPHA_RANGE, slab_energy
+from texgen.models.boltzmann.tssrbm import LOG_ALPHA_RANGE, signed, slab_energy
 from texgen.runtime import noise_like
 
 _OVER = (0, 2, 3)
+
+
+def _total(maps: Tensor, shares: Tensor) -> Tensor:
+    """(C,): the sum of `maps` (N, C, H, W), each image with its share."""
+    return shares.flatten() @ maps.sum((2, 3))
 
 
 class StackedRBM(LatentModel):
@@ -29,10 +37,11 @@ class StackedRBM(LatentModel):
     mean: Tensor
     centre: Tensor
     grows_by_turns = True
+    _seen: tuple[Tensor, Tensor] | None = None  # the last update's data, and their activity
 
     def __init__(self, channels: int, filters: int, tuned: bool = True) -> None:
         super().__init__(channels, filters=filters, tuned=tuned)
-        self.sharing, self.tuned = (StackedSharing if tuned else FullSharing)(2), tuned
+        self.sharing, self.tuned = (CompiledStackedSharing if tuned else FullSharing)(2), tuned
         self.reach, self.stride, self.rim = 2, 1, 1
         # In this order of memory, the filters are already the matrix that the passes multiply by.
         self.weight = nn.Parameter(torch.zeros(2, 2, filters, channels).permute(2, 3, 0, 1))
@@ -74,8 +83,8 @@ class StackedRBM(LatentModel):
         """(N,)."""
 
     @abstractmethod
-    def visible_gradients(self, x: Tensor) -> dict[str, Tensor]:
-        """The derivatives of the summed `visible_energy`."""
+    def visible_gradients(self, x: Tensor, shares: Tensor) -> dict[str, Tensor]:
+        """The derivatives of `visible_energy`, summed with `shares` (N, 1, 1, 1)."""
 
     def descend(self, hidden: Tensor, generator: torch.Generator, temperature: float) -> Tensor:
         """What `hidden` passes down on the way to a picture."""
@@ -83,6 +92,10 @@ class StackedRBM(LatentModel):
 
     def _response(self, x: Tensor) -> Tensor:
         return self.sharing.up(x - per_map(self.mean), self.weight)
+
+    def _rounded_response(self, x: Tensor) -> Tensor:
+        """For draws and updates, whose own noise is far larger than the rounding."""
+        return rounded_response(self.sharing, x, self.mean, self.weight)
 
     def _pull(self, hidden: Tensor) -> Tensor:
         size = (hidden.shape[2] + 1, hidden.shape[3] + 1)
@@ -102,21 +115,42 @@ class StackedRBM(LatentModel):
 
     @torch.no_grad()
     def gradients(self, x: Tensor) -> dict[str, Tensor]:
-        centred, cells = x - per_map(self.mean), x[:, 0].numel()
-        on = self.sharing.logits(centred, self.weight, self.rho).sigmoid_()
-        gradients = self.visible_gradients(x) | {"rho": -on.sum(_OVER)}
-        weight = self.sharing.weight_gradient(centred, (per_map(self.centre) - on) / cells)
-        return {name: gradient / cells for name, gradient in gradients.items()} | {"weight": weight}
+        return self._gradients(*signed(x), self.hidden_probabilities(x))
+
+    @torch.no_grad()
+    def contrastive_gradients(self, data: Tensor, negatives: Tensor) -> dict[str, Tensor]:
+        if not inherits(self, StackedRBM, ("gradients",)):
+            return super().contrastive_gradients(data, negatives)
+        x, shares = signed(data, negatives)
+        on = self._rounded_response(x).add_(per_map(self.rho)).sigmoid_()
+        self._seen = data, on[: len(data)].mean(_OVER)  # for `adapt`, which comes next
+        return self._gradients(x, shares, on)
+
+    def _gradients(self, x: Tensor, shares: Tensor, on: Tensor) -> dict[str, Tensor]:
+        """Summed with `shares` (N, 1, 1, 1). The hidden probabilities `on` are overwritten."""
+        gradients = self.visible_gradients(x, shares) | {"rho": -_total(on, shares)}
+        pull = on.sub_(per_map(self.centre)).mul_(-shares)
+        return gradients | {"weight": self.sharing.weight_gradient(x - per_map(self.mean), pull)}
 
     @torch.no_grad()
     def adapt(self, data: Tensor, negatives: Tensor) -> None:
-        self.centre.lerp_(self.hidden_probabilities(data[:1]).mean(_OVER), 0.01)
+        seen, self._seen = self._seen, None
+        if not (seen and seen[0] is data):
+            seen = data, self.hidden_probabilities(data).mean(_OVER)
+        self.centre.lerp_(seen[1], 0.01)
 
     @torch.no_grad()
     def sample_hidden(
         self, x: Tensor, generator: torch.Generator, temperature: float = 1
     ) -> Tensor:
-        return bernoulli(self._response(x), self.rho, generator, temperature, self.tuned)
+        return bernoulli(self._rounded_response(x), self.rho, generator, temperature, self.tuned)
+
+    def _fused(self, kind: type, slabs: tuple[Tensor, ...], *arguments: Any) -> Tensor | None:
+        """A sweep by kernels, if they suit and this is still the `kind` that they draw."""
+        if not inherits(self, kind, ("sample_hidden", "sample_visible")):
+            return None
+        units = (self.rho, self.centre), (self.mean, self.bias, *slabs)
+        return stacked_sweep(self.sharing, self.weight, *units, *arguments)
 
 
 class BinaryRBM(StackedRBM):
@@ -125,8 +159,8 @@ class BinaryRBM(StackedRBM):
     def visible_energy(self, x: Tensor) -> Tensor:
         return -(x * per_map(self.bias)).sum((1, 2, 3))
 
-    def visible_gradients(self, x: Tensor) -> dict[str, Tensor]:
-        return {"bias": -x.sum(_OVER)}
+    def visible_gradients(self, x: Tensor, shares: Tensor) -> dict[str, Tensor]:
+        return {"bias": -_total(x, shares)}
 
     def visible_mean(self, hidden: Tensor, x: Tensor, free: Tensor | None = None) -> Tensor:
         return (self._pull(hidden) + per_map(self.bias)).sigmoid()
@@ -141,6 +175,11 @@ class BinaryRBM(StackedRBM):
         free: Tensor | None = None,
     ) -> Tensor:
         return bernoulli(self._pull(hidden), self.bias, generator, temperature, self.tuned)
+
+    def fused_sweep(
+        self, x: Tensor, generator: torch.Generator, temperature: float, free: Tensor | None
+    ) -> Tensor | None:
+        return self._fused(BinaryRBM, (), x, generator, temperature, free)
 
 
 class SpikeSlabVisibleRBM(StackedRBM):
@@ -174,8 +213,8 @@ class SpikeSlabVisibleRBM(StackedRBM):
     def visible_energy(self, x: Tensor) -> Tensor:
         return slab_energy(x, self.log_alpha, self.mu, self.bias)
 
-    def visible_gradients(self, x: Tensor) -> dict[str, Tensor]:
-        spikes, first, second = (t.sum(_OVER) for t in (x.sign().abs_(), x, x.square()))
+    def visible_gradients(self, x: Tensor, shares: Tensor) -> dict[str, Tensor]:
+        spikes, first, second = (_total(t, shares) for t in (x.sign().abs_(), x, x.square()))
         alpha, mu = self.log_alpha.exp(), self.mu
         scatter = second - 2 * mu * first + mu.square() * spikes
         return {
@@ -199,6 +238,12 @@ class SpikeSlabVisibleRBM(StackedRBM):
         free: Tensor | None = None,
     ) -> Tensor:
         return self._draw(hidden, generator, temperature, mean_slabs=False)
+
+    def fused_sweep(
+        self, x: Tensor, generator: torch.Generator, temperature: float, free: Tensor | None
+    ) -> Tensor | None:
+        slabs = self.log_alpha, self.mu
+        return self._fused(SpikeSlabVisibleRBM, slabs, x, generator, temperature, free)
 
     @torch.no_grad()
     def descend(self, hidden: Tensor, generator: torch.Generator, temperature: float) -> Tensor:

@@ -27,6 +27,14 @@ def slab_energy(active: Tensor, log_alpha: Tensor, mu: Tensor, bias: Tensor) -> 
     return (each * (active != 0)).sum((1, 2, 3))
 
 
+def signed(data: Tensor, negatives: Tensor | None = None) -> tuple[Tensor, Tensor]:
+    """Both batches as one, and each image's share (N, 1, 1, 1) in a gradient per pixel."""
+    shares = data.new_full((len(data), 1, 1, 1), 1 / data[:, 0].numel())
+    if negatives is None:
+        return data, shares
+    return torch.cat([data, negatives]), torch.cat([shares, -shares])
+
+
 class TssRBM(LatentModel, name="tssrbm"):
     """The mu-ssRBM. Each filter j and place c has a binary spike h and a real slab s:
 
@@ -118,22 +126,31 @@ class TssRBM(LatentModel, name="tssrbm"):
         logits = self._responses_and_logits(x)[1]
         return self._gaussian_energy(x) - F.softplus(logits).sum((1, 2, 3))
 
-    @torch.no_grad()
     def gradients(self, x: Tensor) -> dict[str, Tensor]:
+        return self._gradients(*signed(x))
+
+    def contrastive_gradients(self, data: Tensor, negatives: Tensor) -> dict[str, Tensor]:
+        if not inherits(self, TssRBM, ("gradients",)):
+            return super().contrastive_gradients(data, negatives)
+        return self._gradients(*signed(data, negatives))
+
+    @torch.no_grad()
+    def _gradients(self, x: Tensor, shares: Tensor) -> dict[str, Tensor]:
+        """The gradients of the images' free energies, summed with `shares` (N, 1, 1, 1)."""
         response, logits = self._responses_and_logits(x)
-        spike, alpha, over = logits.sigmoid_(), self.log_alpha.exp(), (0, 2, 3)
+        spike, alpha, over = logits.sigmoid_().mul_(-shares), self.log_alpha.exp(), (0, 2, 3)
         driven = spike * response
         active = torch.addcdiv(spike * per_map(self.mu), driven, per_map(alpha))
         gradients = {
-            "weight": -self.sharing.weight_gradient(x, active),
-            "bias": -spike.sum(over),
-            "mu": -driven.sum(over),
-            "log_alpha": driven.mul_(response).sum(over) / (2 * alpha),
-            "log_precision": self.log_precision.exp() * x.square().sum(over) / 2,
+            "weight": self.sharing.weight_gradient(x, active),
+            "bias": spike.sum(over),
+            "mu": driven.sum(over),
+            "log_alpha": driven.mul_(response).sum(over) / (-2 * alpha),
+            "log_precision": self.log_precision.exp() * (x.square() * shares).sum(over) / 2,
         }
         if self.phi is not None:
-            gradients["phi"] = self.sharing.weight_gradient(x.square(), spike) / 2
-        return {name: gradient / x[:, 0].numel() for name, gradient in gradients.items()}
+            gradients["phi"] = self.sharing.weight_gradient(x.square(), spike) / -2
+        return gradients
 
     @torch.no_grad()
     def sample_hidden(
