@@ -17,10 +17,10 @@ learning
 tasks
 samplers
 models
-kernels
-layers
 data
 metrics
+kernels
+layers
 limits
 io
 imaging

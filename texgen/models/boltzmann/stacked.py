@@ -20,11 +20,6 @@ from texgen.runtime import noise_like
 _OVER = (0, 2, 3)
 
 
-def _total(maps: Tensor, shares: Tensor) -> Tensor:
-    """(C,): the sum of `maps` (N, C, H, W), each image with its share."""
-    return shares.flatten() @ maps.sum((2, 3))
-
-
 class StackedRBM(LatentModel):
     """Binary hidden units g, each over 2x2 cells of all the visible maps:
 
@@ -83,8 +78,8 @@ class StackedRBM(LatentModel):
         """(N,)."""
 
     @abstractmethod
-    def visible_gradients(self, x: Tensor, shares: Tensor) -> dict[str, Tensor]:
-        """The derivatives of `visible_energy`, summed with `shares` (N, 1, 1, 1)."""
+    def visible_gradients(self, x: Tensor) -> dict[str, Tensor]:
+        """The derivatives of the summed `visible_energy`."""
 
     def descend(self, hidden: Tensor, generator: torch.Generator, temperature: float) -> Tensor:
         """What `hidden` passes down on the way to a picture."""
@@ -115,7 +110,8 @@ class StackedRBM(LatentModel):
 
     @torch.no_grad()
     def gradients(self, x: Tensor) -> dict[str, Tensor]:
-        return self._gradients(*signed(x), self.hidden_probabilities(x))
+        visible = {name: g / x[:, 0].numel() for name, g in self.visible_gradients(x).items()}
+        return visible | self._hidden_gradients(*signed(x), self.hidden_probabilities(x))
 
     @torch.no_grad()
     def contrastive_gradients(self, data: Tensor, negatives: Tensor) -> dict[str, Tensor]:
@@ -124,13 +120,16 @@ class StackedRBM(LatentModel):
         x, shares = signed(data, negatives)
         on = self._rounded_response(x).add_(per_map(self.rho)).sigmoid_()
         self._seen = data, on[: len(data)].mean(_OVER)  # for `adapt`, which comes next
-        return self._gradients(x, shares, on)
+        plus, minus = self.visible_gradients(data), self.visible_gradients(negatives)
+        cells = data[:, 0].numel()
+        visible = {name: (plus[name] - minus[name]) / cells for name in plus}
+        return visible | self._hidden_gradients(x, shares, on)
 
-    def _gradients(self, x: Tensor, shares: Tensor, on: Tensor) -> dict[str, Tensor]:
+    def _hidden_gradients(self, x: Tensor, shares: Tensor, on: Tensor) -> dict[str, Tensor]:
         """Summed with `shares` (N, 1, 1, 1). The hidden probabilities `on` are overwritten."""
-        gradients = self.visible_gradients(x, shares) | {"rho": -_total(on, shares)}
+        rho = -shares.flatten() @ on.sum((2, 3))
         pull = on.sub_(per_map(self.centre)).mul_(-shares)
-        return gradients | {"weight": self.sharing.weight_gradient(x - per_map(self.mean), pull)}
+        return {"rho": rho, "weight": self.sharing.weight_gradient(x - per_map(self.mean), pull)}
 
     @torch.no_grad()
     def adapt(self, data: Tensor, negatives: Tensor) -> None:
@@ -159,8 +158,8 @@ class BinaryRBM(StackedRBM):
     def visible_energy(self, x: Tensor) -> Tensor:
         return -(x * per_map(self.bias)).sum((1, 2, 3))
 
-    def visible_gradients(self, x: Tensor, shares: Tensor) -> dict[str, Tensor]:
-        return {"bias": -_total(x, shares)}
+    def visible_gradients(self, x: Tensor) -> dict[str, Tensor]:
+        return {"bias": -x.sum(_OVER)}
 
     def visible_mean(self, hidden: Tensor, x: Tensor, free: Tensor | None = None) -> Tensor:
         return (self._pull(hidden) + per_map(self.bias)).sigmoid()
@@ -213,8 +212,8 @@ class SpikeSlabVisibleRBM(StackedRBM):
     def visible_energy(self, x: Tensor) -> Tensor:
         return slab_energy(x, self.log_alpha, self.mu, self.bias)
 
-    def visible_gradients(self, x: Tensor, shares: Tensor) -> dict[str, Tensor]:
-        spikes, first, second = (_total(t, shares) for t in (x.sign().abs_(), x, x.square()))
+    def visible_gradients(self, x: Tensor) -> dict[str, Tensor]:
+        spikes, first, second = (t.sum(_OVER) for t in (x.sign().abs_(), x, x.square()))
         alpha, mu = self.log_alpha.exp(), self.mu
         scatter = second - 2 * mu * first + mu.square() * spikes
         return {
