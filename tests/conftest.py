@@ -1,14 +1,18 @@
 import gc
 import os
 import sys
+from copy import deepcopy
 from functools import cache
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 import torch
+from hydra._internal.config_repository import ConfigRepository
 
 import texgen
 from texgen import cli
+from texgen.config_files import CONFIG_DIR
 from texgen.data.textures import weave
 from texgen.runs.config import as_overrides, compose, options
 
@@ -66,7 +70,23 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
 
+def reading_shipped_configs_once(read=ConfigRepository.load_config):
+    """Hydra parses two dozen files for each config, and the tests compose a thousand of those."""
+    results = {}
+
+    def load_config(self, config_path):
+        sources = tuple((type(source), source.path) for source in self.sources)
+        if (result := results.get((sources, config_path))) is None:
+            result = read(self, config_path)
+            if result and (config_path.startswith("hydra/") or str(CONFIG_DIR) in result.path):
+                results[sources, config_path] = result
+        return deepcopy(result)  # Hydra changes what it is given
+
+    return load_config
+
+
 def pytest_configure():
+    ConfigRepository.load_config = reading_shipped_configs_once()
     gc.set_threshold(100_000)  # Numba and Hydra make so many objects that collecting them is slow
     if workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0)):
         torch.set_num_threads(max(1, torch.get_num_threads() // workers))
@@ -119,7 +139,7 @@ def model(request):
 def no_download(monkeypatch, tmp_path_factory):
     """No test reaches the real site or the user's cache."""
     monkeypatch.setenv("TEXGEN_BRODATZ_URL", "unsupported-scheme")
-    monkeypatch.setenv("TEXGEN_CACHE", str(tmp_path_factory.mktemp("cache")))
+    monkeypatch.setenv("TEXGEN_CACHE", str(tmp_path_factory.getbasetemp() / "caches" / uuid4().hex))
 
 
 @pytest.fixture

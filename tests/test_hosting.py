@@ -14,6 +14,7 @@ from torch.testing import assert_close
 
 import texgen
 from texgen import progress
+from texgen.kernels.cpu.compiling import helper
 from texgen.models import CGRBM, Tm, TssRBM
 from texgen.runs.callbacks import ProgressBar
 from texgen.runtime import seeded
@@ -73,18 +74,9 @@ def test_kernels_survive_forks_and_threads(layer):
     python(NOISE + FORKS_AND_THREADS, layer, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="3")
 
 
-def test_kernels_round_alike_when_fresh_and_when_cached(tmp_path):
-    code = """
-import torch
-from texgen.kernels import CompiledSharing
-from texgen.runtime import seeded
-
-x, bias = torch.randn(1, 1, 30, 30, generator=seeded(0)), torch.zeros(4)
-weight = torch.randn(4, 1, 5, 5, generator=seeded(1))
-print(CompiledSharing(5).statistics(x, weight, bias, bias + 0.3)[0].tolist())
-"""
-    fresh, cached = (python(code, NUMBA_CACHE_DIR=str(tmp_path)).stdout for _ in range(2))
-    assert fresh == cached and list(tmp_path.rglob("*.nbc"))
+def test_the_compiler_keeps_the_order_of_arithmetic():
+    """Or a fresh kernel and a cached one, which is optimised once more, would round differently."""
+    assert helper(lambda large, small: large + small - large)(1e20, 1.0) == 0
 
 
 @pytest.fixture

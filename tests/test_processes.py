@@ -1,11 +1,13 @@
 """Real processes: kills, torchrun, and sweeps through Hydra's launchers."""
 
 import json
+import multiprocessing
 import os
 import socket
 import subprocess
 import sys
 import time
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,7 @@ from conftest import refusal, tiny
 from torch.testing import assert_close
 
 import texgen
+from texgen import cli
 from texgen.runs import folder as run_folder
 from texgen.runs.config import as_overrides
 
@@ -79,19 +82,47 @@ def test_a_run_resumes_from_every_step(command, family, monkeypatch):
         assert_same_weights("whole", path)
 
 
-def torchrun(*overrides):
+def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    where = ["--master-addr=127.0.0.1", f"--master-port={port}", "--nproc-per-node=2"]
+        return probe.getsockname()[1]
+
+
+def torchrun(*overrides):
+    where = ["--master-addr=127.0.0.1", f"--master-port={free_port()}", "--nproc-per-node=2"]
     line = [sys.executable, "-m", "torch.distributed.run", *where, "-m", "texgen.train", *overrides]
     return subprocess.run(line, env=ENVIRONMENT, capture_output=True, text=True, check=True).stdout
+
+
+def one_rank(rank, port, overrides):
+    place = {"RANK": rank, "LOCAL_RANK": rank, "WORLD_SIZE": 2, "MASTER_PORT": port}
+    os.environ.update({key: str(value) for key, value in place.items()}, GLOO_SOCKET_IFNAME="lo")
+    os.environ.update(MASTER_ADDR="127.0.0.1", TORCHELASTIC_RUN_ID="test")
+    torch.set_num_threads(1)
+    sys.argv[1:] = ["train", *overrides]
+    with Path("printed").open("a") as file, redirect_stdout(file):
+        cli.main()
+
+
+def two_ranks(*overrides):
+    """As `torchrun`, but forked, which spares three imports of torch."""
+    port, fork = free_port(), multiprocessing.get_context("fork")
+    ranks = [fork.Process(target=one_rank, args=(rank, port, overrides)) for rank in range(2)]
+    try:
+        for rank in ranks:
+            rank.start()
+        assert [rank.join(300) or rank.exitcode for rank in ranks] == [0, 0]
+    finally:
+        for rank in ranks:
+            rank.kill()
+    return Path("printed").read_text()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
 @pytest.mark.parametrize("name", ["cgrbm", "tssdbn", "pyramid", "cascade"])
 def test_two_processes_keep_one_model(command, name):
-    assert torchrun(*arguments({"model": name})).count("Checkpoint:") == 1
+    start = torchrun if name == "cgrbm" else two_ranks
+    assert start(*arguments({"model": name})).count("Checkpoint:") == 1
     (folder,) = Path("outputs").glob("*/*")
     assert len({path.name.split(".")[-2] for path in folder.glob("events.*")}) == 1  # process ids
     state = torch.load(folder / "checkpoint.pt")["training"]
@@ -101,7 +132,7 @@ def test_two_processes_keep_one_model(command, name):
     if name == "cgrbm":
         assert len(first["chains"][0][0]) == 1
         assert "as many" in refusal(command, "train", f"resume={folder}")
-        torchrun(f"resume={folder}", "trainer.steps=8")
+        two_ranks(f"resume={folder}", "trainer.steps=8")
         assert torch.load(folder / "checkpoint.pt")["training"]["learner"]["step"] == 8
 
 

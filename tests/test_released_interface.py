@@ -2,7 +2,7 @@
 
 import importlib
 import json
-from functools import reduce
+from functools import cache, reduce
 from pathlib import Path
 
 import pytest
@@ -56,6 +56,9 @@ def test_names_and_signatures(record):
     assert not broken, "\n".join(broken)
 
 
+composed = cache(compose)  # the records share most of their lines
+
+
 @pytest.mark.parametrize("record", RECORDS)
 def test_config_keys(record):
     for line, old in record["config_keys"].items():
@@ -64,7 +67,7 @@ def test_config_keys(record):
         command, *choices = line.split()
         # These commands' groups are open, so a key is there only once it is set.
         settings = choices if command == "train" else [f"{key}=1" for key in old]
-        new = keys(compose(settings, command))
+        new = keys(composed(tuple(settings), command))
         groups = {key.rpartition(".")[0] for key in new}  # a null may have become a mapping
         assert set(old) <= {*new, *groups}, line
 

@@ -1,11 +1,11 @@
 """Exact quantiles of a picture's patches along many directions, without sorting them all.
 
-A histogram shows which bins hold the wanted ranks. Only the few values in those bins are sorted.
+A histogram shows which bins hold the wanted ranks. Only the few values in those bins are searched.
 """
 
 import numpy as np
 from numba import prange
-from numpy import float32, int32, uint32, uint64
+from numpy import float32, int32, uint64
 from numpy.typing import NDArray
 
 from texgen.kernels.cpu.compiling import Floats, Offsets, helper, kernel, tap_offsets
@@ -13,7 +13,6 @@ from texgen.kernels.cpu.simd import LANES, fma, load, splat, spread, store, use_
 
 _MOST_BINS = 2**16  # whose counts stay in the cache
 _SPAN = 4 * LANES  # places that are projected at once
-_TOGETHER = 16  # directions
 
 
 def of_projections(images: Floats, units: Floats, ranks: Offsets) -> Floats:
@@ -24,29 +23,24 @@ def of_projections(images: Floats, units: Floats, ranks: Offsets) -> Floats:
     size = units.shape[2]
     pixels = np.concatenate([images.ravel(), np.zeros(_SPAN, float32)])
     patches = count * (height - size + 1) * (width - size + 1)
-    values = np.empty((min(_TOGETHER, len(units)), patches + _SPAN), float32)
     out = np.empty((len(units), len(ranks)), float32)
-    for first in range(0, len(units), _TOGETHER):
-        some = units[first : first + _TOGETHER]
-        places = np.empty((len(some), len(ranks) + 1), np.int64)
-        _shortlist(pixels, images.shape, some, ranks, values, places)
-        for row, kept, (*wanted, length) in zip(out[first:], values, places.tolist(), strict=False):
-            row[:] = np.sort(kept[:length])[wanted]
+    _quantiles(pixels, images.shape, units, ranks, patches, out)
     return out
 
 
 @kernel
-def _shortlist(
+def _quantiles(
     pixels: Floats,
     shape: tuple[int, int, int, int],
     units: Floats,
     ranks: Offsets,
-    values: Floats,
-    places: Offsets,
+    patches: int,
+    out: Floats,
 ) -> None:
     for d in prange(len(units)):
-        _project(pixels, shape, units[d], values[d])
-        _thin(values[d, : values.shape[1] - _SPAN], ranks, places[d])
+        values = np.empty(patches + _SPAN, float32)
+        _project(pixels, shape, units[d], values)
+        _select(values[:patches], ranks, out[d])
 
 
 @helper
@@ -76,30 +70,51 @@ def _project(pixels: Floats, shape: tuple[int, int, int, int], unit: Floats, out
 
 
 @helper
-def _thin(values: Floats, ranks: Offsets, places: Offsets) -> None:
-    """Move to the front of `values` a few among which are those of the `ranks`.
-
-    `places` gets the rank of each among those few, and lastly their number.
-    """
+def _select(values: Floats, ranks: Offsets, out: Floats) -> None:
+    """Fill `out` with the `values` of these `ranks`."""
     # A sample's range will do, since the end bins take whatever lies beyond it.
     low = high = values[0]
     for i in range(0, values.size, 61):
         low, high = min(low, values[i]), max(high, values[i])
     size = min(values.size // 2 + 1, _MOST_BINS)
     bins = _bins(values, low, float32(size / max(high - low, 1e-20)), float32(size - 1))
-    counts, wanted = np.zeros(size, uint32), np.zeros(size, np.bool_)
+    counts, ends = np.zeros(size, np.int32), np.full(size, -1, np.int32)
     for i in range(values.size):
         counts[bins[i]] += 1
+    # The wanted bins are laid end to end. Each rank gets its bin, and its place within that.
+    homes, places = np.empty(ranks.size, np.int64), np.empty(ranks.size, np.int64)
     rank = below = kept = 0
     for b in range(size):
         while rank < ranks.size and ranks[rank] < below + counts[b]:
-            places[rank], wanted[b] = kept + ranks[rank] - below, True
+            homes[rank], places[rank], ends[b] = b, ranks[rank] - below, kept
             rank += 1
-        below, kept = below + counts[b], kept + counts[b] * wanted[b]
-    places[ranks.size], front = kept, uint64(0)
+        below, kept = below + counts[b], kept + counts[b] * (ends[b] >= 0)
+    few = np.empty(kept, float32)
     for i in range(values.size):
-        values[front] = values[i]
-        front += uint64(wanted[bins[i]])
+        if ends[bins[i]] >= 0:
+            few[uint64(ends[bins[i]])] = values[i]
+            ends[bins[i]] += 1
+    for rank in range(ranks.size):
+        end = ends[homes[rank]]
+        out[rank] = _ranked(few[end - counts[homes[rank]] : end], places[rank])
+
+
+@helper
+def _ranked(values: Floats, rank: int) -> np.float32:
+    """Hoare's selection, in place. Numba's own takes seconds to compile."""
+    low, high = 0, values.size - 1
+    while low < high:
+        pivot, i, j = values[rank], low, high
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while pivot < values[j]:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < rank else low, j if rank < i else high
+    return values[rank]
 
 
 @helper
