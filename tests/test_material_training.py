@@ -51,3 +51,14 @@ def test_a_material_is_learnt_whole_and_written_map_by_map(command):
     assert "tss" in command("evaluate", "checkpoint=run")
     with pytest.raises(TexgenError, match="texture that is a file"):
         texgen.fit(COLOUR, overrides={"maps": ["normal.png"]})
+
+
+def test_a_smaller_map_of_indices_keeps_its_values(command):
+    indices = (weave(96)[:, ::2, ::2] * 3).round().clamp(0, 3) / 3
+    write_picture(Path("albedo.png"), Picture(COLOUR))
+    write_picture(Path("ids.png"), Picture(indices))
+    settings = [*as_overrides(tiny({"model": "patches"})), "texture=albedo.png", "maps=[ids.png]"]
+    command("train", *settings, "hydra.run.dir=run")
+    command("sample", "checkpoint=run", "size=80", "out=new/")
+    made, given = (read_picture(Path(name)).pixels.unique() for name in ("new/ids.png", "ids.png"))
+    assert len(made) > 1 and torch.isin(made, given).all()

@@ -4,15 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import torch.nn.functional as F
 from torch import Tensor
 
 from texgen import progress
 from texgen.errors import TexgenError
-from texgen.imaging.normals import to_unit_length
-from texgen.imaging.planes import from_tensor, to_tensor
 from texgen.io.files import user_path
-from texgen.io.material import Material, MaterialMap
+from texgen.io.material import MapLayout, Material, MaterialMap
 
 
 def lasting_maps(maps: object) -> list[str]:
@@ -43,14 +40,8 @@ def read_material(source: object, maps: Sequence[str], grey: bool) -> Material:
 
 def described(one: MaterialMap, material: Material) -> dict[str, Any]:
     """A map as plain values: its channels in the stack and in its file, and its relative size."""
-    return {
-        "name": one.path.name,
-        "colours": one.colours,
-        "stored_colours": len(one.picture.pixels),
-        "with_alpha": one.with_alpha,
-        "is_normal": one.is_normal,
-        "ratio": one.size[0] / material.size[0],
-    }
+    ratio = one.size[0] / material.size[0]
+    return {"name": one.path.name, "ratio": ratio, **one.layout()._asdict()}
 
 
 def unstacked(
@@ -59,12 +50,8 @@ def unstacked(
     """Each `described` map's pixels (C, h, w) and any alpha, from their `stack` (C, H, W)."""
     parts, found = stack.cpu().split([one["colours"] + one["with_alpha"] for one in maps]), []
     for one, planes in zip(maps, parts, strict=True):
-        if one["ratio"] != 1:
-            size = [max(1, round(side * one["ratio"])) for side in planes.shape[1:]]
-            planes = F.interpolate(planes[None], size, mode="area")[0]
-        pixels, alpha = planes[: one["colours"]], planes[one["colours"] :]
-        if one["is_normal"]:
-            pixels = to_tensor(to_unit_length(from_tensor(pixels)))
-        pixels = pixels.expand(one["stored_colours"], -1, -1)
-        found.append((pixels, alpha if one["with_alpha"] else None))
+        height, width = (max(1, round(side * one["ratio"])) for side in planes.shape[1:])
+        found.append(
+            MapLayout._make(map(one.get, MapLayout._fields)).restore(planes, (height, width))
+        )
     return found

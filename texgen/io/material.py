@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -20,6 +21,30 @@ from texgen.io.reading import read_picture
 from texgen.io.samples import has_alpha
 
 Size = tuple[int, int]
+
+
+class MapLayout(NamedTuple):
+    """How a map lies in the stack, which is all that it takes to bring it back."""
+
+    colours: int
+    stored_colours: int  # in its file
+    with_alpha: bool
+    is_normal: bool
+    discrete: bool  # whether it has a few values, such as indices, which must not be blended
+
+    def resized(self, planes: Tensor, size: Size) -> Tensor:
+        if planes.shape[1:] == size:
+            return planes
+        mode = "nearest-exact" if self.discrete else "bicubic"
+        return F.interpolate(planes[None], size, mode=mode)[0].clamp_(0, 1)
+
+    def restore(self, planes: Tensor, size: Size) -> tuple[Tensor, Tensor | None]:
+        """The pixels (C, *size) for this map's `planes` (channels, H, W), and any alpha."""
+        planes = self.resized(planes, size)
+        pixels, alpha = planes[: self.colours], planes[self.colours :]
+        if self.is_normal:
+            pixels = to_tensor(to_unit_length(from_tensor(pixels))).to(pixels)
+        return pixels.expand(self.stored_colours, -1, -1), alpha if self.with_alpha else None
 
 
 @dataclass(frozen=True)
@@ -47,23 +72,13 @@ class MaterialMap:
         if size != self.size and unseen is not None:
             known = ~resized_hole(unseen, self.size).numpy()
             planes = to_tensor(interpolated(from_tensor(planes), known))
-        return self._resized(planes, size)
+        return planes if size == self.size else self.layout().resized(planes, size)
 
-    def restore(self, planes: Tensor, size: Size) -> tuple[Tensor, Tensor | None]:
-        """The pixels (C, *size) for this map's `planes` (channels, H, W), and any alpha."""
-        planes = self._resized(planes, size)
-        pixels, alpha = planes[: self.colours], planes[self.colours :]
-        if self.is_normal:
-            pixels = to_tensor(to_unit_length(from_tensor(pixels))).to(pixels)
-        count = max(self.colours, len(self.picture.pixels))
-        return pixels.expand(count, -1, -1), alpha if self.with_alpha else None
-
-    def _resized(self, planes: Tensor, size: Size) -> Tensor:
-        if planes.shape[1:] == size:
-            return planes
+    def layout(self) -> MapLayout:
+        stored = max(self.colours, len(self.picture.pixels))
         own = Masked(from_tensor(self.picture.pixels), np.ones(self.size, bool))
-        mode = "nearest-exact" if has_few_colours(some_known(own)) else "bicubic"
-        return F.interpolate(planes[None], size, mode=mode)[0].clamp_(0, 1)
+        discrete = has_few_colours(some_known(own))
+        return MapLayout(self.colours, stored, self.with_alpha, self.is_normal, discrete)
 
 
 class Material:
@@ -156,7 +171,9 @@ class Material:
     def unstack(self, stack: Tensor) -> list[tuple[Tensor, Tensor | None]]:
         """Each map's pixels (C, h, w) and any alpha, from an image with the channels of `stack`."""
         parts = zip(self.maps, stack.split([one.channels for one in self.maps]), strict=True)
-        return [one.restore(part, self.size_of(one, stack.shape[1:])) for one, part in parts]
+        return [
+            one.layout().restore(part, self.size_of(one, stack.shape[1:])) for one, part in parts
+        ]
 
     def split(self, stack: Tensor) -> list[Tensor]:
         """`unstack`, for the pixels alone."""
