@@ -308,3 +308,9 @@ def test_a_photo_gets_the_first_model_that_has_every_setting(overrides, name):
 def test_a_papers_model_points_to_the_cascade_for_a_photo(model, texture, fault):
     with pytest.warns(UserWarning, match=f"{fault}.*model=cascade"):
         TrainingRun(compose(as_overrides(tiny({"model": model}))), texture)
+
+
+def test_a_bad_trainer_setting_is_refused_before_the_mixtures_are_learnt(monkeypatch):
+    monkeypatch.setattr(Cascade, "measure", None)
+    with pytest.raises(texgen.TexgenError, match=r"trainer\.matching"):
+        texgen.fit("weave", "cascade", overrides={"trainer.matching": -1})

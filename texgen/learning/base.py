@@ -109,6 +109,21 @@ def named_rules() -> dict[str, type[LearningRule]]:
     return {name: rule for rule in _RULES for name in rule.rules}
 
 
+class OneExampleRule(LearningRule):
+    """A rule that is made from a model, one example (C, H, W), a recipe and a generator."""
+
+    @classmethod
+    def create(
+        cls,
+        model: Any,
+        sampler: Sampler | None,
+        examples: Sequence[Tensor],
+        recipe: Any,
+        generator: torch.Generator,
+    ) -> Self:
+        return cls(model, examples[0], recipe, generator)  # type: ignore[call-arg]
+
+
 def rules_for(kind: type[Model]) -> dict[str, type[LearningRule]]:
     """The rules that can train a model of this class, by name. The most specific comes first."""
     found: dict[str, type[LearningRule]] = {}

@@ -23,7 +23,21 @@ def make_learning(
     generator: torch.Generator,
 ) -> LearningRule | None:
     """The rule that learns the examples `lessons`; None for a model with nothing to learn."""
-    able, name = rules_for(type(model)), config.get("rule")
+    if chosen := choose_rule(type(model), config):
+        return chosen[0].create(model, sampler, lessons, chosen[1], generator)
+    if any(parameter.requires_grad for parameter in model.parameters()):
+        raise TexgenError(
+            f"model={model.name} has parameters, but no learning rule can train it. Derive it "
+            f"from EnergyModel, or define a LearningRule with `needs = {type(model).__name__}`."
+        )
+    return None
+
+
+def choose_rule(
+    model: type[Model], config: Mapping[str, Any]
+) -> tuple[type[LearningRule], Any] | None:
+    """The rule's class and its checked recipe, or None if no rule suits such a `model`."""
+    able, name = rules_for(model), config.get("rule")
     rule = able.get(name) if isinstance(name, str) else None
     if able and rule is None:
         others = " or ".join(f"trainer={option}" for option in able)
@@ -31,11 +45,6 @@ def make_learning(
     if distributed.size() > 1 and not (rule and rule.shares_gradients):
         raise TexgenError(f"model={model.name} has no gradient to share. Run it without torchrun.")
     if rule is None:
-        if any(parameter.requires_grad for parameter in model.parameters()):
-            raise TexgenError(
-                f"model={model.name} has parameters, but no learning rule can train it. Derive it "
-                f"from EnergyModel, or define a LearningRule with `needs = {type(model).__name__}`."
-            )
         return None
     # One file may serve several rules. Another rule's key is an error only if it was changed.
     usual = {"rule": name} | (read(f"trainer/{name}") if name in options("trainer") else {})
@@ -43,4 +52,4 @@ def make_learning(
     settings = {k: v for k, v in config.items() if k in keys or (k, v) not in usual.items()}
     recipe = rule.recipe_type(**checked_keys("trainer", settings, rule.recipe_type))
     distributed.share(getattr(recipe, "batch_size", 0))
-    return rule.create(model, sampler, lessons, recipe, generator)
+    return rule, recipe

@@ -1,9 +1,8 @@
 """Denoising score matching for the pyramid, one level after another from the coarsest."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import torch
 import torch.nn.functional as F
@@ -12,7 +11,7 @@ from torch import Tensor
 from texgen.errors import choice, integer, number, positive
 from texgen.imaging.patches import centre, halve, halve_known, resize
 from texgen.learning import distributed
-from texgen.learning.base import LearningRule
+from texgen.learning.base import OneExampleRule
 from texgen.learning.optimizers import OrthogonalMomentum
 from texgen.models.pyramid.model import Pyramid
 from texgen.runtime import noise_like, uniform_like
@@ -98,7 +97,7 @@ def _varied(view: Tensor, jitter: float, tall: float, wide: float, y: float, x: 
     return torch.cat([view[:, :-1] / view[:, -1:].clamp(min=0.9), view[:, -1:].sign()], 1) * enough
 
 
-class ScoreMatching(LearningRule):
+class ScoreMatching(OneExampleRule):
     """Teaches each level to tell the noise from the picture in patches of `example` (C, H, W).
 
     Its NaN pixels are never learnt from.
@@ -123,17 +122,6 @@ class ScoreMatching(LearningRule):
         self.steps = sum(self.lengths)
         self.depth, self.level_step = model.top, 0
         self._new_optimizers()
-
-    @classmethod
-    def create(
-        cls,
-        model: Any,
-        sampler: Any,
-        examples: Sequence[Tensor],
-        recipe: Any,
-        generator: torch.Generator,
-    ) -> Self:
-        return cls(model, examples[0], recipe, generator)
 
     @property
     def done(self) -> bool:

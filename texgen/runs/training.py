@@ -12,10 +12,9 @@ from texgen.data.maps import lasting_maps
 from texgen.errors import TexgenError, checked_keys, flag
 from texgen.imaging.analysis import period
 from texgen.learning import distributed
-from texgen.learning.base import rules_for
 from texgen.learning.choosing import Select
 from texgen.learning.loop import Callback, TrainingLoop
-from texgen.learning.rules import make_learning
+from texgen.learning.rules import choose_rule, make_learning
 from texgen.models import (
     MGRF,
     BlockModel,
@@ -58,8 +57,10 @@ class TrainingRun:
         model = model_class(config["model"]["name"]) if model is None else model
         device = pick_device(config["device"], model.prefers_cpu)
         self.inspection = flag("inspection", config.get("inspection", False))
+        kind = model if isinstance(model, type) else type(model)
         if self.inspection:
-            check_scores_places(model if isinstance(model, type) else type(model))
+            check_scores_places(kind)
+        rule = choose_rule(kind, config["trainer"])  # now, because making a model can take long
         generator = seeded(config["seed"], device, "training")
         self.protocol = Benchmark(**checked_keys("metrics", config["metrics"], Benchmark))
         self.examples = load_examples(source, device, **config["dataset"])
@@ -78,8 +79,7 @@ class TrainingRun:
         sampler = make_sampler(self.core, config["sampler"])
         if distributed.rank():  # the same weights, but patches and chains of its own
             generator = seeded(config["seed"], device, f"training {distributed.rank()}")
-        rule = rules_for(type(self.core)).get(str(config["trainer"].get("rule")))
-        with global_seed(config["seed"], device, "rule", model, rule):
+        with global_seed(config["seed"], device, "rule", model, rule and rule[0]):
             learner = make_learning(self.core, sampler, prepared, config["trainer"], generator)
         if self.core.note and self.progress:
             say(self.core.note)

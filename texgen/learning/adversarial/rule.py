@@ -1,9 +1,8 @@
 """The cascade's generator learns against a critic, and is rolled back if it collapses."""
 
 import copy
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import torch
 import torch.nn.functional as F
@@ -15,7 +14,7 @@ from texgen.imaging.patches import centre, wrap
 from texgen.learning import distributed
 from texgen.learning.adversarial import critic
 from texgen.learning.adversarial.player import Player
-from texgen.learning.base import LearningRule
+from texgen.learning.base import OneExampleRule
 from texgen.models.cascade.model import Cascade
 from texgen.models.cascade.upsampler import whitened
 from texgen.models.cascade.views import bridged, draw_places, halvings, windows
@@ -50,7 +49,7 @@ class AdversarialRecipe:
         number("trainer.matching", self.matching, 0)
 
 
-class Adversarial(LearningRule):
+class Adversarial(OneExampleRule):
     """Teaches the generator of `model` the `example` (C, H, W), whose NaN pixels it never sees.
 
     Half of each batch starts from the example at half size. There the right answer is known, so
@@ -91,17 +90,6 @@ class Adversarial(LearningRule):
         self.kept = [tensor.clone() for tensor in self._changing()]
         self.lowest, self.collapses = self._distance(), picture.new_zeros(())
         self.distance, self.announced = self.lowest, 0
-
-    @classmethod
-    def create(
-        cls,
-        model: Any,
-        sampler: Any,
-        examples: Sequence[Tensor],
-        recipe: Any,
-        generator: torch.Generator,
-    ) -> Self:
-        return cls(model, examples[0], recipe, generator)
 
     def update(self) -> dict[str, Tensor]:
         with torch.enable_grad():

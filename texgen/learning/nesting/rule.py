@@ -1,8 +1,7 @@
 """Model nesting: add the features on which samples are most wrong, fit them, and repeat."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any, Self
+from typing import Any
 
 import torch
 import torch.nn.functional as F
@@ -11,7 +10,7 @@ from torch import Tensor
 from texgen.errors import TexgenError
 from texgen.imaging.patches import centre
 from texgen.layers.cliques import Feature
-from texgen.learning.base import LearningRule
+from texgen.learning.base import OneExampleRule
 from texgen.learning.nesting.candidates import ORIGIN
 from texgen.learning.nesting.freeform import energy_gradient
 from texgen.learning.nesting.recipe import LEARNT_FILTERS, NestingRecipe
@@ -28,7 +27,7 @@ _SMALLEST_PART = 16
 Snapshot = dict[str, Any]
 
 
-class Nesting(LearningRule):
+class Nesting(OneExampleRule):
     """Each update is one round: the base model, then the selectors' rounds, then a last fit.
 
     With `stop=validation`, the right of the `example` (C, H, W) is kept to judge the rounds.
@@ -62,17 +61,6 @@ class Nesting(LearningRule):
         self.stage = self.rounds = self.misses = 0
         self.samples, self.added = self.example[:0], 0
         self.best: Snapshot | None = None
-
-    @classmethod
-    def create(
-        cls,
-        model: Any,
-        sampler: Any,
-        examples: Sequence[Tensor],
-        recipe: Any,
-        generator: torch.Generator,
-    ) -> Self:
-        return cls(model, examples[0], recipe, generator)
 
     @property
     def done(self) -> bool:

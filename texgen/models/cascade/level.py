@@ -12,7 +12,7 @@ from texgen.models.cascade.spectrum import Spectrum
 from texgen.models.pyramid.marginal import Marginal
 from texgen.runtime import noise_like
 
-_OVERLAP, _LAST_OVERLAP = 0.25, 0.16  # more of it joins patches up, and less keeps them sharp
+OVERLAP, _LAST_OVERLAP = 0.25, 0.16  # more of it joins patches up, and less keeps them sharp
 # With no doubt, a flat place takes one component over and over, which draws a grid. A fill needs
 # more, since it is too small to be matched to the example and would come out dull.
 _DOUBT, _FILL_DOUBT = 0.8, 1.6
@@ -90,7 +90,7 @@ class MixtureLevel(nn.Module):
             left, last, own = 1 - number / sweeps, number == sweeps - 1, biases[min(number, 1)]
             x = noise_like(x, generator).mul_(spread * left**2).add_(x)
             x = x if truth is None else torch.where(truth[1], truth[0], x)
-            overlap = _LAST_OVERLAP if last else _OVERLAP
+            overlap = _LAST_OVERLAP if last else OVERLAP
             x, shares = self.mixture.sweep(x, own, number, overlap, doubt, generator)
             if calibrating or (layout and typical):
                 pooled = len(x) // len(own)  # the pictures that share one row of biases

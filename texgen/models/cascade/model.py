@@ -12,7 +12,7 @@ from texgen import progress
 from texgen.errors import TexgenError, integer
 from texgen.imaging.patches import enlarge, halve, halve_known
 from texgen.models.base import Size
-from texgen.models.cascade.level import DETAIL, LAYOUT, MixtureLevel
+from texgen.models.cascade.level import DETAIL, LAYOUT, OVERLAP, MixtureLevel
 from texgen.models.cascade.upsampler import Upsampler
 from texgen.models.cascade.views import bridged, halvings
 from texgen.models.pyramid.coarse_to_fine import SMALLEST_SIDE, CoarseToFine, spread_misfit
@@ -137,7 +137,7 @@ class Cascade(CoarseToFine, name="cascade"):
         """What no component of the finest mixture explains in `x` (N, C, H, W), for `detect`."""
         half, level = halve(self.encode(x)), self.levels[0]
         generator = torch.Generator(x.device).manual_seed(0)
-        drawn = level.mixture.sweep(half, 0 * level.biases[0], 0, 0.25, 0, generator)[0]
+        drawn = level.mixture.sweep(half, 0 * level.biases[0], 0, OVERLAP, 0, generator)[0]
         return F.interpolate(half - drawn, x.shape[2:], mode="bilinear")
 
     def _sweeps(self, depth: int) -> int:
