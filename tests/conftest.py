@@ -37,6 +37,7 @@ _TINY_OWN = {
     "nesting": {
         "trainer.rounds": 2,
         "trainer.distance": 5,
+        "trainer.sparse_size": 7,
         "trainer.patch_size": 24,
         "trainer.pretrain_steps": 2,
     },
@@ -93,6 +94,10 @@ def pytest_configure():
         os.environ["OMP_NUM_THREADS"] = str(torch.get_num_threads())
 
 
+def pytest_collection_finish():
+    gc.freeze()  # pytest collects garbage several times as it ends
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cuda") and not torch.cuda.is_available():
         pytest.skip("no GPU")
@@ -102,9 +107,11 @@ def tiny(choices):
     """`choices`, with those of the tiny settings that their model has."""
     config = _composed(tuple(as_overrides(choices)))
     wanted = TINY | QUICK_SAMPLER | _TINY_OWN.get(config["trainer"]["rule"], {})
-    wanted |= {"model.iterations": 3, "sampler.leapfrog_steps": 3}
+    wanted |= {"model.candidates": 512, "model.iterations": 3, "sampler.leapfrog_steps": 3}
     if "upper_filters" in config["model"]:
         wanted |= {"model.upper_filters": 8, "model.filters": 4}
+    if "noise_floor" in config["model"]:  # each sweep solves for a Gaussian
+        wanted |= {"model.filters": 4, "model.mean_filters": 4}
     known = {
         f"{group}.{key}"
         for group in ("dataset", "model", "trainer", "sampler", "metrics")

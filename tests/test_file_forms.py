@@ -196,7 +196,10 @@ def test_transparent_pixels_beside_a_mask_are_neither_read_nor_filled(mend):
     assert (fills[0][HOLE] == fills[1][HOLE]).all()
 
 
-@pytest.mark.parametrize("model", [["model.width=6"], ["model=cgrbm", "sampler.steps=3"]])
+FEW_SWEEPS = ["model.width=6", "model.layout_sweeps=3", "model.components=16"]
+
+
+@pytest.mark.parametrize("model", [FEW_SWEEPS, ["model=cgrbm", "sampler.steps=3"]])
 def test_mending_in_one_step_never_sees_the_hole(command, model):
     Image.fromarray(HOLE).save("my hole, é [1]=${x}.png")
     for junk in (0, 255):
@@ -213,7 +216,12 @@ def test_a_large_photo_is_mended_from_what_lies_near_the_hole(command):
     for name, far in (("grey", np.dstack([GREY] * 3)), ("colour", RGB)):
         Image.fromarray(np.hstack([np.dstack([GREY] * 3)] * 19 + [far])).save(f"{name}.png")
         command(
-            "inpaint", f"image={name}.png", "mask=hole.png", f"out={name}.bmp", "trainer.steps=1"
+            "inpaint",
+            f"image={name}.png",
+            "mask=hole.png",
+            f"out={name}.bmp",
+            "trainer.steps=1",
+            *FEW_SWEEPS,
         )
     assert (np.array(Image.open("grey.bmp")) == np.array(Image.open("colour.bmp")))[mask].all()
 
@@ -271,6 +279,7 @@ def test_samples_keep_the_photos_depth_and_profile(command):
         "train",
         "texture=a.png",
         "trainer.steps=1",
+        *FEW_SWEEPS,
         "metrics=quick",
         "metrics.samples=1",
         "metrics.frames=1",
