@@ -1,12 +1,14 @@
 """The kernels of a deep network's upper layers, against the plain forms."""
 
+from functools import partial
+
 import pytest
 import torch
 from torch.testing import assert_close
 
 from texgen.kernels.stacked import CompiledStackedSharing, rounded_response
 from texgen.layers import FullSharing
-from texgen.models import EnergyModel, TssRBM
+from texgen.models import CGRBM, EnergyModel, TssRBM
 from texgen.models.boltzmann.stacked import BinaryRBM, SpikeSlabVisibleRBM
 from texgen.runtime import seeded
 from texgen.samplers import Gibbs, State
@@ -84,9 +86,18 @@ def test_a_subclass_keeps_its_own_steps_and_gradients(generator):
     assert model.contrastive_gradients(3 * x, x) == {"bias": 2 * x.sum()}
 
 
-@pytest.mark.parametrize("kind", [BinaryRBM, SpikeSlabVisibleRBM, TssRBM])
-def test_one_pass_gives_the_difference_of_two_gradients(kind, generator):
-    model = TssRBM(2, 3, 4, phi=True) if kind is TssRBM else layer(kind, True, generator)
+@pytest.mark.parametrize(
+    "make",
+    [
+        partial(layer, BinaryRBM, True, seeded(0)),
+        partial(layer, SpikeSlabVisibleRBM, True, seeded(0)),
+        partial(TssRBM, 2, 3, 4, phi=True),
+        partial(CGRBM, 2, 3, 4, centred=True),
+        partial(CGRBM, 2, 3, 4, centred=True, tuned=False),
+    ],
+)
+def test_one_pass_gives_the_difference_of_two_gradients(make, generator):
+    model = make()
     data, negatives = torch.randn(2, 3, model.channels, 9, 9, generator=generator).relu()
     model.requires_grad_()
     positive, negative = (EnergyModel.gradients(model, x) for x in (data, negatives))

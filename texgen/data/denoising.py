@@ -32,14 +32,14 @@ def average_repeats(image: Tensor) -> Tensor:
     energy = blur(image.square().sum(0), _WINDOW)
     matches = image.new_zeros(_REPEATS, height, width)
     repeats = image.new_zeros(_REPEATS, *image.shape)
-    for y, x in _lattice_shifts(image):
-        moved = padded[:, _REACH + y : _REACH + y + height, _REACH + x : _REACH + x + width]
-        error = blur((moved - image).square().sum(0), _WINDOW)
-        match = (1 - error / (2 * energy + 1e-9)) * moved.any(0)
-        worst, slot = matches.min(0, keepdim=True)
-        matches.scatter_(0, slot, torch.maximum(match, worst))
-        slot = slot.expand(1, *image.shape)
-        repeats.scatter_(0, slot, torch.where(match > worst, moved, repeats.gather(0, slot)))
+    shifts = _lattice_shifts(image)
+    for first in range(0, len(shifts), _REPEATS):
+        corners = [(_REACH + y, _REACH + x) for y, x in shifts[first : first + _REPEATS]]
+        moved = torch.stack([padded[:, y : y + height, x : x + width] for y, x in corners])
+        error = blur((moved - image).square().sum(1), _WINDOW)
+        match = (1 - error / (2 * energy + 1e-9)) * (moved != 0).any(1)
+        matches, best = torch.cat([matches, match]).topk(_REPEATS, 0, sorted=False)
+        repeats = torch.cat([repeats, moved]).gather(0, best[:, None].expand_as(repeats))
     weights = (matches - _LEAST_MATCH).clamp(min=0)[:, None]
     own = 1 - _LEAST_MATCH
     return (own * image + (weights * repeats).sum(0)) / (own + weights.sum(0))

@@ -54,11 +54,24 @@ class CompiledSharing(FullSharing):
     ) -> tuple[Tensor, Tensor]:
         if not self.suits(x, weight, bias, centre):
             return super().statistics(x, weight, bias, centre)
-        images, filters, biases, centres = arrays(x, weight, bias, centre)
-        sums = cpu.fourier.statistics(images, filters, biases, centres)[0, : len(weight)]
-        count, _, height, width = self.hidden_shape(x, weight)
-        gradient = np.ascontiguousarray(sums[:, :-1]).reshape(weight.shape)
-        activity = sums[:, -1] / (count * height * width) + centres
+        return self._statistics([x], weight, bias, centre)
+
+    def contrasted_statistics(
+        self, data: Tensor, negatives: Tensor, weight: Tensor, bias: Tensor, centre: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        alike = data.shape == negatives.shape and compilable(negatives)
+        if not (alike and self.suits(data, weight, bias, centre)):
+            return super().contrasted_statistics(data, negatives, weight, bias, centre)
+        return self._statistics([data, negatives], weight, bias, centre)
+
+    def _statistics(self, batches: list[Tensor], *layer: Tensor) -> tuple[Tensor, Tensor]:
+        """Those of the first batch, less the gradient of any second, in one pass."""
+        images, (filters, biases, centres) = np.concatenate(arrays(*batches)), arrays(*layer)
+        sums = cpu.fourier.statistics(images, filters, biases, centres, len(batches))
+        first, *others = sums[:, : len(filters)]
+        count, _, height, width = self.hidden_shape(batches[0], layer[0])
+        gradient = np.ascontiguousarray((first - sum(others))[:, :-1]).reshape(filters.shape)
+        activity = first[:, -1] / (count * height * width) + centres
         return torch.from_numpy(gradient), torch.from_numpy(activity)
 
     def _takes(self, maps: Tensor, weight: Tensor, each: tuple[Tensor, ...]) -> bool:

@@ -57,3 +57,10 @@ class Sharing(ABC):
         probability = self.logits(x, weight, bias).sigmoid_()
         activity = probability.mean((0, 2, 3))
         return self.weight_gradient(x, probability.sub_(centre[..., None, None])), activity
+
+    def contrasted_statistics(
+        self, data: Tensor, negatives: Tensor, weight: Tensor, bias: Tensor, centre: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The `statistics` of `data`, with the gradient of `negatives` taken off."""
+        gradient, activity = self.statistics(data, weight, bias, centre)
+        return gradient - self.statistics(negatives, weight, bias, centre)[0], activity

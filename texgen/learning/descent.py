@@ -54,7 +54,8 @@ class EnergyDescent(LearningRule):
     @torch.no_grad()
     @reproducible()
     def update(self) -> dict[str, Tensor]:
-        self.optimizer.zero_grad()
+        for parameter in self.learnt.values():
+            parameter.grad = None  # `zero_grad` spends far longer on its profiling hooks
         batches = []
         for texture in range(self.model.textures):
             model = self.model.given(texture)

@@ -56,18 +56,21 @@ def draw_hidden(
         out[...] = states[..., : len(filters)].transpose(0, 3, 1, 2)
 
 
-def statistics(images: Floats, filters: Floats, bias: Floats, centre: Floats) -> Floats:
+def statistics(
+    images: Floats, filters: Floats, bias: Floats, centre: Floats, batches: int = 1
+) -> Floats:
     """Sums of p * patch and, in the last column, of p = sigmoid(up + bias) - centre.
 
-    Returns (1, F in whole vectors, C*K*K + 1).
+    Returns (batches, F in whole vectors, C*K*K + 1), for so many equal runs of the images.
     """
     sizes, tables = _plan(_STATISTICS, images.shape, filters.shape)
     parts = np.zeros((len(images) * sizes.bands, filters[0].size + _CHUNK, sizes.maps), float32)
     layer, results = (filters.ravel(), bias, centre, float32(1)), (_NO_KEYS, _NO_STATES)
     _upward(len(images), sizes, images.ravel(), *layer, *tables, *results, parts.ravel())
-    sums = parts.sum(0)
-    by_tap = sums[:-_CHUNK].reshape(sizes.size**2, sizes.channels, -1).T.reshape(sizes.maps, -1)
-    return np.column_stack([by_tap, sums[-_CHUNK:].sum(0)])[None]
+    sums = parts.reshape(batches, -1, *parts.shape[1:]).sum(1)
+    by_tap = sums[:, :-_CHUNK].reshape(batches, sizes.size**2, sizes.channels, -1).swapaxes(1, 3)
+    totals = sums[:, -_CHUNK:].sum(1)[..., None]
+    return np.concatenate([by_tap.reshape(batches, sizes.maps, -1), totals], 2)
 
 
 @lru_cache(maxsize=1024)

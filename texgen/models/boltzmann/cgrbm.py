@@ -8,6 +8,7 @@ from torch import Tensor
 from texgen.errors import choice, flag, integer, number, positive
 from texgen.imaging.analysis import period
 from texgen.kernels import full_sharing
+from texgen.kernels.sweeps import inherits
 from texgen.models.boltzmann.gaussian_rbm import GaussianRBM
 from texgen.models.boltzmann.spectral import clip_singular_values, spectral_norms
 from texgen.runtime import noise_like
@@ -87,6 +88,15 @@ class CGRBM(GaussianRBM, name="cgrbm"):
         return {"weight": gradient / -x[:, 0].numel()}
 
     @torch.no_grad()
+    def contrastive_gradients(self, data: Tensor, negatives: Tensor) -> dict[str, Tensor]:
+        if not inherits(self, CGRBM, ("gradients",)):
+            return super().contrastive_gradients(data, negatives)
+        layer = self.weight, self.bias, self.centre
+        gradient, activity = self.sharing.contrasted_statistics(data, negatives, *layer)
+        self._seen = data, activity
+        return {"weight": gradient / -data[:, 0].numel()}
+
+    @torch.no_grad()
     def adapt(self, data: Tensor, negatives: Tensor) -> None:
         seen, self._seen = self._seen, None
         if self.centred:
@@ -111,8 +121,10 @@ class CGRBM(GaussianRBM, name="cgrbm"):
         if self.norm == "spectral":
             clipped = clip_singular_values(self.weight.flatten(1, 2), self.cap)
             self.weight.copy_(clipped.view_as(self.weight))
-        self.weight.mul_((self.cap / self._norms()).clamp(max=1)[:, None, None, None])
-        self.bias.copy_(-self.bias_ratio * self._norms())
+        norms = self._norms()
+        shrinking = (self.cap / norms).clamp_(max=1)
+        self.weight.mul_(shrinking.view(-1, 1, 1, 1))
+        self.bias.copy_(norms * shrinking).mul_(-self.bias_ratio)
 
     def _norms(self) -> Tensor:
         if self.norm == "spectral":
