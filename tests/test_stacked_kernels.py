@@ -73,6 +73,25 @@ def test_a_fused_sweep_draws_as_the_plain_steps_do(kind, generator):
         assert ((found.mean(0) - expected.mean(0)).abs() <= 5 * spread).all()
 
 
+@pytest.mark.parametrize(
+    "make", [partial(layer, SpikeSlabVisibleRBM, True, seeded(0)), partial(CGRBM, 2, 3, 4)]
+)
+def test_a_run_of_sweeps_equals_its_steps(make, generator):
+    model, sampler, free = make(), Gibbs(anneal_from=3), torch.eye(7) == 0
+    start = state = State(torch.rand(2, model.channels, 7, 7, generator=generator))
+    once, stepwise = seeded(1), seeded(1)
+    for temperature, moving in [(3, None), (1.8, None), (1, free), (1, free)]:
+        state, _ = sampler.step(model, state, stepwise, temperature, moving)
+    cooled = sampler.anneal(model, start, once, 2, 1)
+    assert torch.equal(sampler.run(model, cooled, once, 2, 1, free).x, state.x)
+
+    class Still(Gibbs):
+        def step(self, model, state, *_):
+            return state, {}
+
+    assert Still().run(model, start, once, 2) is start
+
+
 def test_a_subclass_keeps_its_own_steps_and_gradients(generator):
     class Silent(BinaryRBM):
         def sample_visible(self, hidden, x, *_):

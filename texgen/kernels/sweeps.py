@@ -5,12 +5,14 @@ Images are (N, C, H, W). A bool (H, W) `free` marks the only pixels that may cha
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from texgen import progress
 from texgen.kernels import cpu, cuda
 from texgen.kernels.cpu import arrays, stream_keys
 from texgen.kernels.full import CompiledSharing
@@ -50,21 +52,38 @@ def gaussian_sweep(
         hidden = cuda.draws.bernoulli(sharing.up(x, weight), bias, centre, generator, temperature)
         pull = sharing.down(hidden, weight, (x.shape[2], x.shape[3]))
         return cuda.draws.pixels(pull, 1 / gamma, generator, temperature, x, free)
+    return gaussian_sweeps(layer, x, generator, [temperature], free)
+
+
+def gaussian_sweeps(
+    layer: BinaryLayer,
+    x: Tensor,
+    generator: torch.Generator,
+    temperatures: Sequence[float],
+    free: Tensor | None,
+) -> Tensor | None:
+    """A sweep at each temperature, on the CPU."""
+    sharing, weight, bias, centre, gamma = layer
     if not (isinstance(sharing, CompiledSharing) and sharing.suits(x, weight, bias, centre)):
         return None
     images, filters, biases, centres = arrays(x, weight, bias, centre)
     states = cpu.states.blank_states(*sharing.hidden_shape(x, weight))
-    if temperature:
-        up, down = stream_keys(generator, 2, len(x))
-        cpu.fourier.draw_hidden(images, filters, biases, up, states, 1 / temperature)
-    else:
-        down = np.zeros((len(x), 2), np.uint32)
-        cpu.fourier.draw_hidden(images, filters, biases, down[:0], states)
-    spread = math.sqrt(gamma * temperature)
-    drawn = cpu.lookup.draw_pixels(states, filters, centres, gamma, spread, down)
-    if free is not None:
-        np.copyto(drawn, images, where=~free.numpy())
-    return torch.from_numpy(drawn)
+    held = None if free is None else ~free.numpy()
+    keys = iter(stream_keys(generator, sum(map(bool, temperatures)), 2, len(x)))
+    for temperature in temperatures:
+        progress.check()
+        if temperature:
+            up, down = next(keys)
+            cpu.fourier.draw_hidden(images, filters, biases, up, states, 1 / temperature)
+        else:
+            down = np.zeros((len(x), 2), np.uint32)
+            cpu.fourier.draw_hidden(images, filters, biases, down[:0], states)
+        spread = math.sqrt(gamma * temperature)
+        drawn = cpu.lookup.draw_pixels(states, filters, centres, gamma, spread, down)
+        if held is not None:
+            np.copyto(drawn, images, where=held)
+        images = drawn
+    return torch.from_numpy(images)
 
 
 @cuda.falls_back
@@ -97,41 +116,44 @@ def spike_slab_sweep(
     return cuda.draws.pixels(pull, log_precision.exp(), generator, temperature, x, free)
 
 
-def stacked_sweep(
+def stacked_sweeps(
     sharing: Sharing,
     weight: Tensor,
     hidden_units: tuple[Tensor, Tensor],
     visible_units: tuple[Tensor, ...],
     x: Tensor,
     generator: torch.Generator,
-    temperature: float,
+    temperatures: Sequence[float],
     free: Tensor | None,
 ) -> Tensor | None:
-    """A sweep of a deep network's upper layer, on the CPU.
+    """A sweep of a deep network's upper layer at each temperature, on the CPU.
 
     `hidden_units` holds the bias and the centre, each (F,). `visible_units` holds the mean and the
     bias, each (C,), and then log alpha and mu if the units have slabs.
     """
     units = *hidden_units, *visible_units
     suits = isinstance(sharing, CompiledStackedSharing) and sharing.suits
-    if not (temperature and suits and suits(x.shape, weight.shape, x, weight, *units)):
+    if not (all(temperatures) and suits and suits(x.shape, weight.shape, x, weight, *units)):
         return None
     rho, centre, mean, bias, *slabs = arrays(*units)
-    before, filters, coldness = cells(x), bank(weight), np.float32(1 / temperature)
-    up, down = stream_keys(generator, 2, len(x))
-    hidden = cpu.stacked.up(before, mean, filters)
-    cpu.draws.bernoulli(hidden.reshape(len(x), -1, len(rho)), rho, coldness, up)
-    drawn = cpu.stacked.emit(hidden, centre, filters)
-    places = drawn.reshape(len(x), -1, len(bias))
-    if slabs:
-        variance = np.exp(-slabs[0])
-        table = np.array([variance, slabs[1], bias, np.sqrt(variance / coldness)])
-        cpu.draws.spike_slab(places, table, coldness, down)
-    else:
-        cpu.draws.bernoulli(places, bias, coldness, down)
-    if free is not None:
-        np.copyto(drawn, before, where=~free.numpy()[..., None])
-    return maps(drawn)
+    state, filters, held = cells(x), bank(weight), None if free is None else ~free.numpy()
+    keys = stream_keys(generator, len(temperatures), 2, len(x))
+    for temperature, (up, down) in zip(temperatures, keys, strict=True):
+        progress.check()
+        hidden, coldness = cpu.stacked.up(state, mean, filters), np.float32(1 / temperature)
+        cpu.draws.bernoulli(hidden.reshape(len(x), -1, len(rho)), rho, coldness, up)
+        drawn = cpu.stacked.emit(hidden, centre, filters)
+        places = drawn.reshape(len(x), -1, len(bias))
+        if slabs:
+            variance = np.exp(-slabs[0])
+            table = np.array([variance, slabs[1], bias, np.sqrt(variance / coldness)])
+            cpu.draws.spike_slab(places, table, coldness, down)
+        else:
+            cpu.draws.bernoulli(places, bias, coldness, down)
+        if held is not None:
+            np.copyto(drawn, state, where=held[..., None])
+        state = drawn
+    return maps(state)
 
 
 def _fits(x: Tensor, weight: Tensor, free: Tensor | None) -> bool:

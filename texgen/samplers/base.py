@@ -1,5 +1,6 @@
 """What tasks and learning rules may ask of a sampler."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -67,9 +68,7 @@ class Sampler(Settings):
         free: Tensor | None = None,
     ) -> State:
         """`steps` sweeps."""
-        for _ in range(steps):
-            state, _ = self.step(model, state, generator, self._at(temperature), free)
-        return state
+        return self._sweeps(model, state, generator, [self._at(temperature)] * steps, free)
 
     def anneal(
         self,
@@ -81,9 +80,20 @@ class Sampler(Settings):
     ) -> State:
         """`steps` sweeps that cool from `anneal_from`."""
         cooling = Schedule(anneal_from=self.anneal_from)
-        for now in cooling.temperatures(steps, self._at(temperature)):
+        temperatures = cooling.temperatures(steps, self._at(temperature))
+        return self._sweeps(model, state, generator, temperatures, None)
+
+    def _sweeps(
+        self,
+        model: Any,
+        state: State,
+        generator: torch.Generator,
+        temperatures: Sequence[float],
+        free: Tensor | None,
+    ) -> State:
+        for now in temperatures:
             progress.check()
-            state, _ = self.step(model, state, generator, now)
+            state, _ = self.step(model, state, generator, now, free)
         return state
 
     def _at(self, temperature: float | None) -> float:

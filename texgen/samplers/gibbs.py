@@ -1,11 +1,13 @@
 """Block Gibbs sampling, and the coordinate descent that it becomes at zero temperature."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from texgen.kernels.sweeps import inherits
 from texgen.models import BlockModel
 from texgen.runtime import reproducible
 from texgen.samplers.base import Info, Sampler, State
@@ -35,6 +37,21 @@ class Gibbs(Sampler):
         hidden = model.sample_hidden(state.x, generator, temperature)
         x = model.sample_visible(hidden, state.x, generator, temperature, free)
         return State(x if free is None else torch.where(free, x, state.x)), {}
+
+    def _sweeps(
+        self,
+        model: Any,
+        state: State,
+        generator: torch.Generator,
+        temperatures: Sequence[float],
+        free: Tensor | None,
+    ) -> State:
+        """The checks cost half as much as a small chain's sweep, so a run makes them once."""
+        if temperatures and hasattr(model, "fused_sweeps") and inherits(self, Gibbs, ("step",)):
+            with torch.no_grad():
+                if (x := model.fused_sweeps(state.x, generator, temperatures, free)) is not None:
+                    return State(x)
+        return super()._sweeps(model, state, generator, temperatures, free)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The Gaussian RBM under any weight sharing."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -10,7 +10,13 @@ from torch import Tensor, nn
 
 from texgen.errors import integer, positive
 from texgen.kernels.draws import add_noise
-from texgen.kernels.sweeps import BinaryLayer, gaussian_gradient, gaussian_sweep, inherits
+from texgen.kernels.sweeps import (
+    BinaryLayer,
+    gaussian_gradient,
+    gaussian_sweep,
+    gaussian_sweeps,
+    inherits,
+)
 from texgen.layers import Sharing
 from texgen.layers.units import per_map
 from texgen.models.base import LatentModel
@@ -113,6 +119,17 @@ class GaussianRBM(LatentModel):
         """Both draws of a Gibbs sweep by kernels, or None if none suits."""
         layer = self._fusable("sample_hidden", "sample_visible", "visible_mean")
         return gaussian_sweep(layer, x, generator, temperature, free) if layer else None
+
+    def fused_sweeps(
+        self,
+        x: Tensor,
+        generator: torch.Generator,
+        temperatures: Sequence[float],
+        free: Tensor | None,
+    ) -> Tensor | None:
+        """A `fused_sweep` at each temperature, with the checks made once, or None."""
+        layer = self._fusable("fused_sweep", "sample_hidden", "sample_visible", "visible_mean")
+        return gaussian_sweeps(layer, x, generator, temperatures, free) if layer else None
 
     def _fusable(self, *steps: str) -> BinaryLayer | None:
         if not (self.settings.get("tuned") and inherits(self, GaussianRBM, steps)):

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Sequence
 
 import torch
 import torch.nn.functional as F
@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from texgen.kernels.draws import bernoulli, spike_slab
 from texgen.kernels.stacked import CompiledStackedSharing, rounded_response
-from texgen.kernels.sweeps import inherits, stacked_sweep
+from texgen.kernels.sweeps import inherits, stacked_sweeps
 from texgen.layers import FullSharing
 from texgen.layers.units import per_map, spike_logits
 from texgen.models.base import LatentModel, Size
@@ -144,12 +144,27 @@ class StackedRBM(LatentModel):
     ) -> Tensor:
         return bernoulli(self._rounded_response(x), self.rho, generator, temperature, self.tuned)
 
-    def _fused(self, kind: type, slabs: tuple[Tensor, ...], *arguments: Any) -> Tensor | None:
-        """A sweep by kernels, if they suit and this is still the `kind` that they draw."""
-        if not inherits(self, kind, ("sample_hidden", "sample_visible")):
+    def fused_sweep(
+        self, x: Tensor, generator: torch.Generator, temperature: float, free: Tensor | None
+    ) -> Tensor | None:
+        """Both draws of a Gibbs sweep by kernels, or None if none suits."""
+        return self.fused_sweeps(x, generator, [temperature], free)
+
+    def fused_sweeps(
+        self,
+        x: Tensor,
+        generator: torch.Generator,
+        temperatures: Sequence[float],
+        free: Tensor | None,
+    ) -> Tensor | None:
+        """A `fused_sweep` at each temperature, with the checks made once, or None."""
+        steps, slabs = ("fused_sweep", "sample_hidden", "sample_visible"), tuple[Tensor, ...]()
+        if inherits(self, SpikeSlabVisibleRBM, steps):
+            slabs = self.get_parameter("log_alpha"), self.get_parameter("mu")
+        elif not inherits(self, BinaryRBM, steps):
             return None
         units = (self.rho, self.centre), (self.mean, self.bias, *slabs)
-        return stacked_sweep(self.sharing, self.weight, *units, *arguments)
+        return stacked_sweeps(self.sharing, self.weight, *units, x, generator, temperatures, free)
 
 
 class BinaryRBM(StackedRBM):
@@ -174,11 +189,6 @@ class BinaryRBM(StackedRBM):
         free: Tensor | None = None,
     ) -> Tensor:
         return bernoulli(self._pull(hidden), self.bias, generator, temperature, self.tuned)
-
-    def fused_sweep(
-        self, x: Tensor, generator: torch.Generator, temperature: float, free: Tensor | None
-    ) -> Tensor | None:
-        return self._fused(BinaryRBM, (), x, generator, temperature, free)
 
 
 class SpikeSlabVisibleRBM(StackedRBM):
@@ -237,12 +247,6 @@ class SpikeSlabVisibleRBM(StackedRBM):
         free: Tensor | None = None,
     ) -> Tensor:
         return self._draw(hidden, generator, temperature, mean_slabs=False)
-
-    def fused_sweep(
-        self, x: Tensor, generator: torch.Generator, temperature: float, free: Tensor | None
-    ) -> Tensor | None:
-        slabs = self.log_alpha, self.mu
-        return self._fused(SpikeSlabVisibleRBM, slabs, x, generator, temperature, free)
 
     @torch.no_grad()
     def descend(self, hidden: Tensor, generator: torch.Generator, temperature: float) -> Tensor:
