@@ -75,8 +75,8 @@ def seeds() -> str:
 
 
 def times() -> str:
-    """One machine's runs only: that of the speed tables."""
-    processor = stored("processes")["1"]["on"].split(",")[0]
+    """One machine's runs only."""
+    processor = "Intel(R) Xeon(R) Processor @ 2.00GHz"
     rows = []
     for group in (row for row in LABELS if "/" not in row):
         runs = [r for r in records(group, "D21") if r["machine"].startswith(processor)]

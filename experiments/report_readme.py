@@ -39,14 +39,10 @@ def _benchmark() -> str:
     return table([*header, "Mean MSSIM"], rows)
 
 
-def _photo_table() -> str:
-    methods = {"cascade": "Cascade", "patches": "`patches`", "gmic": "G'MIC"}
-    rows = []
-    for method, label in methods.items():
-        records = [stored(f"photos_{method}")[name] for name in PHOTOS]
-        sample, copied, fill = (fmean(r[k] for r in records) for k in ("sample", "copied", "fill"))
-        rows.append([label, f"{sample:.3f}", f"{copied:.0%}", f"{fill:.3f}"])
-    return table(["Photos", "Samples: perceptual distance", "Area copied", "Fills: distance"], rows)
+def _photos(method: str) -> str:
+    records = [stored(f"photos_{method}")[name] for name in PHOTOS]
+    sample, copied, fill = (fmean(r[k] for r in records) for k in ("sample", "copied", "fill"))
+    return f"{sample:.3f} and {fill:.3f}, with {copied:.0%} copied"
 
 
 def _figures() -> str:
@@ -62,11 +58,10 @@ the paper's recipe is silent we chose the settings, with all four test scores kn
 - **Speed.** On two CPU cores, the cGRBM learns and scores D21 in {seconds:.0f} seconds.
   At the paper's sizes, its update is {update["plain"] / update["tuned"]:.1f} times as fast as
   plain PyTorch.
-- **Photos.** The cascade learns a model, while `patches` and G'MIC copy from the photo. Ours
-  were both tuned on these eight photos. Lower is better.
-
-{_photo_table()}
-
+- **Photos.** By perceptual distance (lower is better), the cascade's samples and fills score
+  {_photos("cascade")}. Copying from the photo comes nearer: `patches` scores
+  {_photos("patches")}, and G'MIC {_photos("gmic")}. Ours were both
+  tuned on these eight photos.
 - **Defects.** One setting serves seven real surfaces, and was chosen on five of them. A trained
   model adds little here. These are small parts of each set, so the figures cannot stand beside the
   AUPRO of about 0.97 that pretrained networks reach on MVTec AD's textures.

@@ -3,6 +3,8 @@
 from experiments.harness import Record, stored
 from experiments.markdown import listed, table
 
+FIELDS = "mgrf_bp", "mgrf_filters"
+
 
 def _loop(times: Record | None) -> list[str]:
     if times is None:
@@ -55,9 +57,10 @@ def others() -> str:
 
 def waits() -> str:
     results, rows = stored("speed"), []
-    if found := results.get("field sample"):
-        label = f"A 384-pixel sample of grass by `mgrf_bp`, whose SWD is {found['swd']:.3f}"
-        rows.append([label, f"{found['wait']:.1f}"])
+    for name in FIELDS:
+        if found := results.get(f"{name} sample"):
+            label = f"A 384-pixel sample of grass by `{name}`, whose SWD is {found['swd']:.3f}"
+            rows.append([label, f"{found['wait']:.1f}"])
     if found := results.get("compiling"):
         rows.append(["Compiling the cGRBM's kernels, in a first run", f"{found['wait']:.1f}"])
     return table(["", "Seconds"], rows)

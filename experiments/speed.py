@@ -24,7 +24,6 @@ from texgen.learning.layerwise import Layerwise
 from texgen.learning.nesting.rule import Nesting
 from texgen.metrics import swd
 from texgen.models import EnergyModel
-from texgen.models.pyramid.model import Pyramid
 from texgen.runs.config import compose
 from texgen.runs.training import TrainingRun
 from texgen.runtime import noise_like, pick_device, seeded
@@ -50,7 +49,6 @@ LOOPS: dict[str, tuple[list[str], int, int]] = {
     },
     **{name: ([f"model={name}"], 4, 11) for name in ("tssdbn", "tgdbn")},
     **{name: ([f"model={name}"], 1, 121) for name in ("mgrf_bp", "mgrf_filters")},
-    "pyramid": (["model=pyramid"], 1, 256),
 }
 NESTINGS = {
     "24 GLDs": ["model=mgrf_bp", "trainer.selectors=[gld]", "trainer.rounds=8"],
@@ -89,12 +87,6 @@ def _loops(training: TrainingRun, count: int, side: int) -> tuple[Work | None, W
     core: Any = training.core
     if isinstance(learning, Layerwise):
         learning = learning.stages[-1]
-    if isinstance(core, Pyramid):
-        z, level = (
-            noise_like(core.to_colours.new_empty(count, 1, side, side), generator),
-            core.levels[-1],
-        )
-        return learning.update, partial(level.anneal, z, 0 * z, None, [1, 0.9], 0.6, generator, abs)
     driver, sampler = core.given(0).driver, training.trainer.sampler
     assert sampler is not None
     state = State(noise_like(driver.blank(count, (side, side)), generator))
@@ -125,8 +117,8 @@ def _measure_loops(overrides: list[str], count: int, side: int) -> Record:
             result[name]["limit"] = counter.get_total_flops() / rate
     for module in plain.core.modules():
         if isinstance(module, EnergyModel):  # as one would first write it: by autograd
-            kind = type(module)
-            kind.gradients, kind.input_gradient = EnergyModel.gradients, EnergyModel.input_gradient  # type: ignore[method-assign]
+            for name in ("gradients", "contrastive_gradients", "input_gradient"):
+                setattr(type(module), name, getattr(EnergyModel, name))
     for name, work in zip(("update", "sweep"), _loops(plain, count, side), strict=True):
         if work:
             result[name]["plain"] = milliseconds(work)
@@ -141,9 +133,9 @@ def _measure_nesting(overrides: list[str]) -> Record:
     return {"seconds": time.perf_counter() - start, "gigabytes": peak_gigabytes()}
 
 
-def _measure_field_sample() -> Record:
-    """One 384-pixel sample of the default field, and its distance from the training half."""
-    training = TrainingRun(compose(["model=mgrf_bp", "progress=false"]), "grass")
+def _measure_field_sample(name: str) -> Record:
+    """One 384-pixel sample of a field, and its distance from the training half."""
+    training = TrainingRun(compose([f"model={name}", "progress=false"]), "grass")
     model, example = training.run(), training.examples["grass"].train
     generator, start = seeded(0, example.device), time.perf_counter()
     sample = synthesize(model.core, model.sampler(), (384, 384), 1, generator).cpu()
@@ -191,7 +183,7 @@ def main() -> None:
     cases: dict[str, Callable[[], Record]] = {
         **{name: partial(_measure_loops, *case) for name, case in LOOPS.items()},
         **{name: partial(_measure_nesting, case) for name, case in NESTINGS.items()},
-        "field sample": _measure_field_sample,
+        **{f"{name} sample": partial(_measure_field_sample, name) for name in report_speed.FIELDS},
         "compiling": _measure_compiling,
         "launches": launches.measure,
         "others": _measure_others,
