@@ -137,7 +137,9 @@ def test_a_cold_sweep_finds_each_lone_pixels_likeliest_level(seed, by_colours):
         )
         for kind, order in shapes[3 * (seed == 1) : 3 if seed == 2 else None]
     ]
-    for order, bins in [] if by_colours else [(2, 9), (8, 32), (25, 32), (3, 5), (17, 33)]:
+    for order, bins in (
+        [] if by_colours else [(2, 9), (8, 32), (25, 32), (49, 32), (3, 5), (17, 33)]
+    ):
         places = torch.randperm(len(ring), generator=generator)[:order]
         taps = torch.randn(len(places), generator=generator).tolist()
         features.append(Feature("filter", tuple(ring[i] for i in places), tuple(taps), bins))

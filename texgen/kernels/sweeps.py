@@ -135,6 +135,8 @@ def stacked_sweeps(
     suits = isinstance(sharing, CompiledStackedSharing) and sharing.suits
     if not (all(temperatures) and suits and suits(x.shape, weight.shape, x, weight, *units)):
         return None
+    if not _fits(x, weight, free):
+        return None
     rho, centre, mean, bias, *slabs = arrays(*units)
     state, filters, held = cells(x), bank(weight), None if free is None else ~free.numpy()
     keys = stream_keys(generator, len(temperatures), 2, len(x))
