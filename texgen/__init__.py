@@ -9,7 +9,7 @@ from texgen.errors import TexgenError
 if TYPE_CHECKING:
     from texgen.api import TextureModel, fit, load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["TexgenError", "TextureModel", "fit", "load", "progress"]
 
 
