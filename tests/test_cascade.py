@@ -104,14 +104,20 @@ def test_a_mixture_finds_known_components(generator):
     distances, nearest = torch.cdist(model.means().flatten(1), means.flatten(1)).min(1)
     assert distances[model.weights > 0].max() < 0.45
     assert_close(torch.zeros(3).index_add(0, nearest, model.weights), shares, atol=0.05, rtol=0)
-    assert model.weights @ model.spreads.mean((1, 2)) == pytest.approx(0.05, abs=0.01)
+    assert (model.error / means[0].numel()).sqrt() == pytest.approx(0.05, abs=0.01)
+
+
+@pytest.mark.parametrize("components", [1, 9, 96, 384])
+def test_the_best_component_by_blocks_is_the_argmax(components, generator):
+    scores = torch.randn(2, 50, components, generator=generator)
+    scores[..., 1:128] = -torch.inf  # as for components that no patch chose
+    assert torch.equal(mixture._best(scores), scores.argmax(2))
 
 
 @pytest.mark.parametrize(("size", "number"), [((12, 16), 0), ((13, 7), 3), ((3, 2), 6)])
 def test_a_sweep_is_the_blend_of_each_patchs_best_mean(size, number, generator, monkeypatch):
     model, x = Mixture(2, 9, 4, 2, brightness=0.5), torch.randn(2, 2, *size, generator=generator)
     model.fit(known_views(torch.randn(1, 2, 20, 20, generator=generator)), generator)
-    model.spreads.zero_()
     biases, means = 0.1 * torch.randn(2, 9, generator=generator), model.means().view(9, 2, 4, 4)
     monkeypatch.setattr(mixture, "_SCORES", 1)  # one row of patches at a time
     found, shares = model.sweep(x, biases, number, 0.25, 0, generator)

@@ -15,8 +15,8 @@ from texgen.runtime import noise_like
 OVERLAP, _LAST_OVERLAP = 0.25, 0.16  # more of it joins patches up, and less keeps them sharp
 # With no doubt, a flat place takes one component over and over, which draws a grid. A fill needs
 # more, since it is too small to be matched to the example and would come out dull.
-_DOUBT, _FILL_DOUBT = 0.8, 1.6
-_ANCHORING = 0.5  # the share of the way back to its start that a sweep's result is taken
+_DOUBT, _FILL_DOUBT = 1.2, 1.6
+_ANCHORING = 0.2  # the share of the way back to its start that a fill's layout is taken
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,9 @@ class MixtureLevel(nn.Module):
                 self.spectrum.note_usual(x, stage)
             return self.spectrum.match(x) if free else self.spectrum.sharpen(x, stage)
 
-        x = start = start if layout else restored(start, 0)
+        x = start if layout else restored(start, 0)
         if truth is not None:
-            x = start = self.spectrum.conditioned(start, *truth)
+            x = start = self.spectrum.conditioned(x, *truth)
         biases = self.biases if calibrating else self.biases.repeat(1, len(x), 1)
         spread = self.role.noise * self.marginal.quantiles.square().mean().sqrt()
         doubt = _DOUBT if truth is None else _FILL_DOUBT
@@ -97,19 +97,10 @@ class MixtureLevel(nn.Module):
                 patches = pooled * x[0, 0].numel() / self.mixture.stride**2
                 shares = shares.unflatten(0, (-1, pooled)).mean(1)
                 own -= self.role.balancing * self.mixture.excess(shares, patches)
-            if not layout:
-                x.add_(_smoothed(start - x), alpha=_ANCHORING)
-            elif truth is not None:  # the start carries the lines of the known pixels
+            if layout and truth is not None:  # the start carries the lines of the known pixels
                 x.lerp_(start, _ANCHORING * left)
             x = restored(x, 1)
             if free and (layout or last):
                 x = self.marginal.steer(x)
             done(x[0, 0].numel())
         return x if truth is None else self.spectrum.conditioned(x, *truth)
-
-
-def _smoothed(x: Tensor) -> Tensor:
-    """The tori `x` (N, C, H, W) without their finest octave, by a binomial filter."""
-    for dim in (2, 3, 2, 3):
-        x = x.roll(1, dim).add_(x.roll(-1, dim)).add_(x, alpha=2).div_(4)
-    return x

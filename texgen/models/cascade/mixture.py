@@ -10,14 +10,13 @@ from texgen import progress
 from texgen.models.cascade.views import draw_places, principal_axes, windows
 from texgen.runtime import noise_like
 
-_PATCHES_EACH, _LLOYD_STEPS = 16, 3
+_PATCHES_EACH, _LLOYD_STEPS = 8, 3  # more patches would average their fine detail away
 _AXES = 64  # patches are compared along this many principal axes
-_GRAIN = 0.1  # the share of a component's deviation that is drawn: the blend has grain of its own
 _SCORES = 2**20  # held at once on a CPU
 
 
 class Mixture(nn.Module):
-    """p(patch) = sum_k weights[k] N(patch; means[k], spreads[k]^2), learnt by k-means.
+    """p(patch) = sum_k weights[k] N(patch; means[k], one variance), learnt by k-means.
 
     It is a convolutional Boltzmann machine with one hidden unit on at each place. Only the share
     `brightness` of a patch's mean colour is modelled; the rest passes through from the input.
@@ -27,7 +26,6 @@ class Mixture(nn.Module):
     codes: Tensor
     steps: Tensor
     weights: Tensor
-    spreads: Tensor
     axes: Tensor
     error: Tensor
 
@@ -41,7 +39,6 @@ class Mixture(nn.Module):
         self.register_buffer("codes", codes)
         self.register_buffer("steps", torch.zeros(components, 1, 1))
         self.register_buffer("weights", torch.full((components,), 1 / components))
-        self.register_buffer("spreads", torch.zeros(components, channels, 1))
         self.register_buffer("axes", torch.zeros(numbers, min(numbers, _AXES)))
         self.register_buffer("error", torch.ones(()))  # a patch's squared distance to its mean
 
@@ -60,8 +57,10 @@ class Mixture(nn.Module):
         for _ in range(_LLOYD_STEPS):
             progress.check()
             offsets = -0.5 * centres.square().sum(1)
-            scores = (torch.addmm(offsets, part, centres.T) for part in points.split(at_once))
-            chosen = torch.cat([part.max(1).indices for part in scores])
+            keys = centres.T.contiguous()
+            chosen = torch.cat(
+                [_best(torch.addmm(offsets, p, keys)) for p in points.split(at_once)]
+            )
             members = _counts(chosen[None], count)[0]
             centres = torch.where(members[:, None] > 0, _averages(points, chosen, members), centres)
         means = _averages(patches, chosen, members)
@@ -69,9 +68,6 @@ class Mixture(nn.Module):
         self.codes.copy_((means / self.steps).round())
         self.weights.copy_(members / len(chosen))
         self.error.copy_((points - centres[chosen]).square().sum(1).mean().clamp(min=1e-6))
-        squares = (patches - means[chosen]).square().mean(2, keepdim=True)
-        prior = squares.mean(0) / members.clamp(min=1)[:, None, None]  # for those of few members
-        self.spreads.copy_((_averages(squares, chosen, members) + prior).sqrt())
 
     def sweep(
         self,
@@ -82,7 +78,7 @@ class Mixture(nn.Module):
         doubt: float,
         generator: torch.Generator,
     ) -> tuple[Tensor, Tensor]:
-        """Draw each patch of the tori `x` (N, C, H, W) from a likely component, and blend.
+        """Give each patch of the tori `x` (N, C, H, W) a likely component's mean, and blend.
 
         `biases` (N or 1, K) favour components, in units of `error`. The sweep's `number` decides
         where the patches lie, and `overlap` is the deviation of their window over their side.
@@ -98,23 +94,22 @@ class Mixture(nn.Module):
         line = torch.arange(side, device=x.device, dtype=x.dtype) - (side - 1) / 2
         line = torch.exp(-0.5 * (line / (overlap * side)) ** 2)
         window = torch.outer(line, line).flatten()
-        keys = means.flatten(1) @ self.axes
-        offsets = biases * self.error - 0.5 * keys.square().sum(1)
+        keys = self.axes.T @ means.flatten(1).T
+        offsets = biases * self.error - 0.5 * keys.square().sum(0)
         offsets = offsets.masked_fill(self.weights == 0, -math.inf)[:, None]
-        jitter = doubt * (self.error / keys.shape[1]).sqrt()
+        jitter = doubt * (self.error / len(keys)).sqrt()
 
         out, chosen = x.new_zeros(*x.shape[:2], len(rows), len(columns)), []
         across = len(x) * len(columns) // stride
-        band = stride * max(1, _scores_at_once(x) // (len(keys) * across))
+        band = stride * max(1, _scores_at_once(x) // (len(means) * across))
         for top in range(0, len(rows) - side + 1, band):
             strip = rows[top : top + band + side - stride, None], columns
             patches = self._patches(x[:, :, *strip])
             seen = self._modelled(patches)
             points = seen.flatten(2) @ self.axes
-            scores = points.addcmul_(noise_like(points, generator), jitter) @ keys.T
-            chosen.append(best := scores.add_(offsets).max(2).indices)
+            scores = points.addcmul_(noise_like(points, generator), jitter) @ keys
+            chosen.append(best := _best(scores.add_(offsets)))
             drawn = (patches - seen).add_(means[best])
-            drawn.addcmul_(self.spreads[best], noise_like(drawn, generator), value=_GRAIN)
             part = out[:, :, top : top + len(strip[0])]
             part += F.fold(drawn.mul_(window).flatten(2).mT, part.shape[2:], side, stride=stride)
 
@@ -123,7 +118,7 @@ class Mixture(nn.Module):
             cover = _wound(F.conv_transpose1d(ones, line[None, None], stride=stride), 2, length)
             out = _wound(out, dim, length).div_(cover.view(-1, *[1] * (3 - dim)))
         everything = torch.cat(chosen, 1)
-        return out.roll(corner, (2, 3)), _counts(everything, len(keys)).to(x) / everything.shape[1]
+        return out.roll(corner, (2, 3)), _counts(everything, len(means)).to(x) / everything.shape[1]
 
     def excess(self, shares: Tensor, patches: float) -> Tensor:
         """By how much the `shares` (N, K) of so many `patches` exceed the weights, in -1..2."""
@@ -146,6 +141,15 @@ def grid_corner(number: int, stride: int) -> tuple[int, int]:
 
 def _scores_at_once(x: Tensor) -> int:
     return _SCORES if x.is_cpu else 64 * _SCORES
+
+
+def _best(scores: Tensor) -> Tensor:
+    """`argmax` of the last axis, by blocks: a CPU finds a maximum far faster than its place."""
+    block = math.gcd(scores.shape[-1], 128)
+    blocks = scores.unflatten(-1, (-1, block))
+    first = blocks.amax(-1).max(-1).indices
+    within = blocks.gather(-2, first[..., None, None].expand(*first.shape, 1, block))
+    return first * block + within[..., 0, :].max(-1).indices
 
 
 def _counts(chosen: Tensor, components: int) -> Tensor:

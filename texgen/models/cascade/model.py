@@ -21,7 +21,7 @@ from texgen.models.pyramid.gaussian_field import GaussianField
 _LAYOUT_SIDE = 48  # the example's shorter side keeps at least this at the coarsest level
 _LAYOUT_VARIANCE = 0.1  # and this share of its variance
 _LAYOUT_PATCH, _DETAIL_PATCH = 16, 8
-_MOST_COMPONENTS, _MOST_BYTES = 4096, 2_600_000  # of one level, and of all levels' means
+_COMPONENTS = 8192  # with three mixtures of three channels, the weights then stay under 5 MB
 _SQUEEZED = 16  # pixels over which an odd side takes up the one that is too many
 _CALIBRATIONS, _CALIBRATION_PIXELS = 4, 2**18
 
@@ -32,15 +32,16 @@ class Cascade(CoarseToFine, name="cascade"):
         p(x) = p(x_L) p(x_(L-1) | x_L) ... p(x_1 | x_2) p(x | x_1)
 
     The last factor is an `Upsampler`, which learns against a critic. Each other is a mixture of
-    `components` Gaussians over patches, which `measure` learns. The coarsest has a quarter as many,
-    for patches of `layout_patch` pixels, and starts from a `GaussianField`.
+    Gaussians over patches, which `measure` learns. The finest has `components` of them, and those
+    between have half as many. The coarsest has an eighth, for patches of `layout_patch` pixels, and
+    starts from a `GaussianField`.
     """
 
     def __init__(
         self,
         channels: int = 1,
         scales: int = 4,
-        components: int = _MOST_COMPONENTS,
+        components: int = _COMPONENTS,
         layout_patch: int = _LAYOUT_PATCH,
         width: int = 32,
         layers: int = 3,
@@ -50,7 +51,7 @@ class Cascade(CoarseToFine, name="cascade"):
         super().__init__(
             integer("channels", channels),
             scales=integer("model.scales (or auto)", scales, 2, 9),
-            components=integer("model.components (or auto)", components, 4),
+            components=integer("model.components (or auto)", components, 8),
             layout_patch=integer("model.layout_patch (or auto)", layout_patch, 4),
             width=integer("model.width", width),
             layers=integer("model.layers", layers, 2, 12),
@@ -60,9 +61,11 @@ class Cascade(CoarseToFine, name="cascade"):
         self.top = scales - 1
         self.reach = 2 * layout_patch << self.top  # the patches that cover one pixel
         self.upsampler = Upsampler(channels, width, [1 + layer % 2 for layer in range(layers)])
-        detail = channels, components, _DETAIL_PATCH, _DETAIL_PATCH // 2, DETAIL
-        layout = MixtureLevel(channels, components // 4, layout_patch, layout_patch // 4, LAYOUT)
-        self.levels: Any = nn.ModuleList([MixtureLevel(*detail) for _ in range(scales - 2)])
+        self.levels: Any = nn.ModuleList(
+            MixtureLevel(channels, count, _DETAIL_PATCH, _DETAIL_PATCH // 2, DETAIL)
+            for count in [components, *[components // 2] * scales][: scales - 2]
+        )
+        layout = MixtureLevel(channels, components // 8, layout_patch, layout_patch // 4, LAYOUT)
         self.levels.append(layout)  # so level `depth` is at depth - 1
         self.field = GaussianField(channels)
         self.reset_parameters()
@@ -76,9 +79,10 @@ class Cascade(CoarseToFine, name="cascade"):
         chosen["scales"] = scales = max(2, scales)  # the generator needs a level to start from
         side = min(example.shape[1:]) >> (scales - 1)
         chosen.setdefault("layout_patch", min(_LAYOUT_PATCH, max(4, side // 4)))
-        # Every level's means take as many bytes, and each mean is to stand for several patches.
-        fitting = _MOST_BYTES // ((scales - 1) * len(example) * _DETAIL_PATCH**2)
-        chosen.setdefault("components", min(_MOST_COMPONENTS, fitting, max(4, side**2)))
+        # More mixtures or channels share the same bytes, and a mean stands for several patches.
+        fitting = _COMPONENTS * 9 // max(9, (scales - 1) * len(example))
+        count = min(fitting, max(8, 2 * side**2))
+        chosen.setdefault("components", count // 256 * 256 or count)  # round ones are faster
         model = super().for_example(example, generator, **chosen)
         model.note = (
             f"The layout is at 1/{2**model.top} scale, and keeps shapes of up to about "
