@@ -29,6 +29,7 @@ from texgen.kernels.cpu.simd import (
     load,
     look_up,
     look_up_near,
+    pick,
     splat,
     store,
     total,
@@ -36,12 +37,14 @@ from texgen.kernels.cpu.simd import (
 )
 
 Levels = NDArray[np.uint8]
+Bins = NDArray[np.int32]
 
 _OUTSIDE = float32(-(2**22))  # the cached sum of a clique that leaves the picture
 _LEAST_BAND = 8
 _RUN = 4096  # pixels that pass through the cache together
-# A linear feature of more than two pixels is narrow if its energies fit a WINDOW, or else wide.
-_BINARY, _PAIR, _NARROW, _WIDE = range(4)
+# A linear feature of more than two pixels is narrow if its energies fit a WINDOW, or else gentle
+# if no pixel moves it by a whole bin for each level, or else wide.
+_BINARY, _PAIR, _NARROW, _GENTLE, _WIDE = range(5)
 
 
 class Packed(NamedTuple):
@@ -82,9 +85,7 @@ def _sums(picture: Levels, packed: Packed, f: int, first: int, out: Floats) -> N
 
 
 @kernel
-def counts(
-    pictures: Levels, packed: Packed, where: NDArray[np.bool_], out: NDArray[np.int32]
-) -> None:
+def counts(pictures: Levels, packed: Packed, where: NDArray[np.bool_], out: Bins) -> None:
     """Add each picture's histograms, at the first pixels `where` (H, W), to `out` (N, bins)."""
     for task in prange(len(pictures) * len(packed.shifts)):
         n, f = _task(np.int64(task), len(pictures), len(packed.shifts))
@@ -99,9 +100,7 @@ def _task(task: int, count: int, features: int) -> tuple[int, int]:
 
 
 @helper
-def _count(
-    picture: Levels, packed: Packed, f: int, where: NDArray[np.bool_], bins: NDArray[np.int32]
-) -> None:
+def _count(picture: Levels, packed: Packed, f: int, where: NDArray[np.bool_], bins: Bins) -> None:
     height, width = picture.shape
     top, bottom, left, right = _corners(packed, f, height, width)
     tall, wanted = max(1, _RUN // width), where.ravel()
@@ -155,7 +154,12 @@ def _kind(packed: Packed, f: int) -> int:
         return _BINARY
     if packed.first[f + 1] - packed.first[f] <= 2:
         return _PAIR
-    return _NARROW if packed.starts[f + 1] - packed.starts[f] <= WINDOW else _WIDE
+    if packed.starts[f + 1] - packed.starts[f] <= WINDOW:
+        return _NARROW
+    for t in range(packed.first[f], packed.first[f + 1]):
+        if abs(packed.weights[t]) > 0.99:  # the rest is room for rounding
+            return _WIDE
+    return _GENTLE
 
 
 @helper
@@ -243,14 +247,17 @@ def _sweep_band(
     span, row = (stride - width) // 2, round_up(levels, LANES)
     partners, pair_energies = _pairs(packed, theta, levels, stride)
     # For each plain constant, Numba would compile the function again.
-    narrow, wide = (
-        _taps(packed, np.int64(_NARROW), cache.shape),
-        _taps(packed, np.int64(_WIDE), cache.shape),
-    )
+    narrow = _taps(packed, np.int64(_NARROW), cache.shape)
+    gentle = _taps(packed, np.int64(_GENTLE), cache.shape)
+    wide = _taps(packed, np.int64(_WIDE), cache.shape)
     patterns = _taps(packed, np.int64(_BINARY), cache.shape)
     near, far = aligned_zeros(narrow[0].size), np.full(round_up(wide[0].size, LANES), _OUTSIDE)
-    table, energy = aligned_zeros(theta.size + WINDOW), aligned_zeros(row)
+    slow, rests = aligned_zeros(gentle[0].size), aligned_zeros(gentle[0].size)
+    windows, lanes = np.empty(slow.size, int32), aligned_zeros(LANES)
+    table, energy = aligned_zeros(theta.size + WINDOW + LANES), aligned_zeros(row)
     copy(theta, table, theta.size)
+    for lane in range(LANES):
+        lanes[lane] = lane
     steps, digits = np.zeros(levels + 1, float32), np.zeros(levels + 1, np.int64)
     for y in range(rows[0], rows[1]):
         for x in range(width):
@@ -258,10 +265,14 @@ def _sweep_band(
                 continue
             at, old = (y + span) * stride + x + span, np.int64(picture[y, x])
             _fetch(sums, at, narrow[0], near)
+            _fetch(sums, at, gentle[0], slow)
             _fetch(sums, at, wide[0], far)
             _paired(pixels, at, partners, pair_energies, levels, energy)
             for level in range(0, levels if near.size else 0, 4):
                 _narrow(near, narrow[2], narrow[3], table, float32(level - old), energy, level)
+            for level in range(0, levels if slow.size else 0, LANES):
+                _windows(slow, gentle, float32(level - old), theta.size, windows, rests)
+                _gentle(windows, rests, gentle[2], table, lanes, energy, level)
             for level in range(levels if far.size else 0):
                 energy[level] += _wide(far, wide[2], wide[3], table, float32(level - old))
             if patterns[0].size:
@@ -270,6 +281,7 @@ def _sweep_band(
             if new != old:
                 picture[y, x] = pixels[at] = new
                 _update(sums, at, narrow[0], near, narrow[2], float32(new - old))
+                _update(sums, at, gentle[0], slow, gentle[2], float32(new - old))
                 _update(sums, at, wide[0], far, wide[2], float32(new - old))
                 _update_binary(sums, pixels, at, patterns, old, new)
 
@@ -323,6 +335,39 @@ def _narrow(
         d = add(d, look_up_near(theta, start, add(third, weight)))
     for i, part in enumerate((a, b, c, d)):
         energy[uint64(level + i)] += total(part)
+
+
+@inlined
+def _windows(
+    near: Floats, taps: tuple, change: np.float32, zeros: int, windows: Bins, rests: Floats
+) -> None:
+    """For each gentle tap, the first of the bins that it meets in a vector of levels, which start
+    at a `change`, and its sum less that bin. A clique that leaves the picture meets the `zeros`.
+    """
+    weights, starts = taps[2:]
+    for t in range(near.size):
+        first = fma(weights[t], change, near[t])
+        least = int32(max(first + float32(LANES - 1) * min(weights[t], float32(0)), float32(0)))
+        windows[t] = int32(starts[t]) + least if near[t] >= 0 else zeros
+        rests[t] = first - float32(least)
+
+
+@inlined
+def _gentle(
+    windows: Bins,
+    rests: Floats,
+    weights: Floats,
+    theta: Floats,
+    lanes: Floats,
+    energy: Floats,
+    level: int,
+) -> None:
+    """Add the gentle features' energy at a vector of levels from `level` on. `lanes` counts up."""
+    even, odd, levels = load(energy, level), splat(0), load(lanes, 0)
+    for t in range(windows.size):
+        places = fma(splat(weights[t]), levels, splat(rests[t]))
+        even, odd = odd, add(even, pick(load(theta, windows[t]), places))
+    store(energy, level, add(even, odd))
 
 
 @inlined

@@ -147,6 +147,21 @@ def look_up(_: Any, table: Any, starts: Any, places: Any) -> Any:
     return _vector(table, _vector, _vector), emit
 
 
+@intrinsic
+def pick(_: Any, values: Any, places: Any) -> Any:
+    """`values[int(places) % LANES]` lane by lane. With AVX2, LLVM makes one shuffle of it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole, picked = ir.VectorType(ir.IntType(32), LANES), IR_VECTOR(None)
+        index = builder.and_(builder.fptosi(args[1], whole), whole([LANES - 1] * LANES))
+        for lane in map(whole.element, range(LANES)):
+            value = builder.extract_element(args[0], builder.extract_element(index, lane))
+            picked = builder.insert_element(picked, value, lane)
+        return picked
+
+    return _vector(_vector, _vector), emit
+
+
 WINDOW = 2 * LANES if LANES == 16 else 0  # the numbers that one AVX-512 shuffle chooses from
 
 
