@@ -23,7 +23,7 @@ import torch
 
 import texgen
 from experiments import configs
-from texgen.cli.launching import quote_path
+from texgen.cli.launching import quote_path, share_threads
 from texgen.config_files import Config
 from texgen.io import checkpoint
 from texgen.io.files import atomic_write, write_text
@@ -203,6 +203,7 @@ def save_picture(path: Path, pixels: torch.Tensor) -> None:
 
 
 def launch(main: Callable[[], None]) -> None:
+    share_threads()
     try:
         main()
     except texgen.TexgenError as error:

@@ -1,10 +1,12 @@
 """Life inside another program: its forks, threads, caches, precision settings and tracers."""
 
+import itertools
 import os
 import shutil
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -14,6 +16,7 @@ from torch.testing import assert_close
 
 import texgen
 from texgen import progress
+from texgen.kernels.cpu import compiling
 from texgen.kernels.cpu.compiling import helper
 from texgen.models import CGRBM, Tm, TssRBM
 from texgen.runs.callbacks import ProgressBar
@@ -163,3 +166,37 @@ def test_autocast_leaves_the_chains_as_they_are(name, sampler, generator):
     assert_close(rounded.float(), energy, rtol=0.02, atol=0)
     rounded.sum().backward()
     assert model.weight.grad.isfinite().all()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, torch's threads cannot be shared")
+@pytest.mark.parametrize(
+    ("asked", "first", "taken", "warned"),
+    [
+        ("default", "tbb", "tbb", 1),
+        ("default", "tbb", "omp", 0),
+        ("default", "omp", "tbb", 0),
+        ("tbb", "tbb", "tbb", 0),
+    ],
+)
+def test_a_program_is_told_once_if_numba_takes_tbb_unasked(
+    asked, first, taken, warned, monkeypatch, recwarn
+):
+    layers = itertools.chain([None], itertools.repeat(taken))
+    numba = Mock(get_num_threads=compiling.threads)
+    numba.config = Mock(
+        THREADING_LAYER=asked, THREADING_LAYER_PRIORITY=[first], NUMBA_NUM_THREADS=2
+    )
+    monkeypatch.setattr(compiling, "numba", numba)
+    monkeypatch.setattr(compiling, "_threading_layer", lambda: next(layers))
+    for _ in range(2):
+        compiling._Threads.borrow(ExitStack())
+    assert ["NUMBA_THREADING_LAYER=omp" in str(w.message) for w in recwarn] == [True] * warned
+
+
+@pytest.mark.parametrize("chosen", [None, "workqueue tbb omp"])
+def test_a_command_asks_for_openmp_unless_the_user_chose(chosen, command, monkeypatch):
+    key = "NUMBA_THREADING_LAYER_PRIORITY"
+    monkeypatch.setenv(key, chosen) if chosen else monkeypatch.delenv(key, raising=False)
+    with pytest.raises(SystemExit):
+        command("sample", "image=missing.png")
+    assert os.environ[key] == (chosen or "omp tbb workqueue")

@@ -42,6 +42,7 @@ def launch(
     OmegaConf.register_new_resolver("slug", sweeps.slug, replace=True)
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[assignment]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra prints a traceback before we see the error
+    share_threads()
 
     @hydra.main(config_path=str(CONFIG_DIR), config_name=name, version_base="1.3")
     def app(config: DictConfig) -> None:
@@ -75,6 +76,14 @@ def launch(
     except KeyboardInterrupt as stop:
         print(f"\nStopped. {stop}", file=sys.stderr)
         sys.exit(128 + getattr(stop, "signal", 2))
+
+
+def share_threads() -> None:
+    """Have Numba use torch's OpenMP threads. It prefers TBB's, which fight them for the cores.
+
+    This holds for the whole process, so only a command may ask for it.
+    """
+    os.environ.setdefault("NUMBA_THREADING_LAYER_PRIORITY", "omp tbb workqueue")
 
 
 @contextmanager

@@ -139,6 +139,13 @@ def _threading_layer() -> str | None:
         return None
 
 
+def _fell_to_tbb() -> bool:
+    """Whether Numba took TBB unasked. Only on Linux could it have shared torch's threads."""
+    config = numba.config
+    unasked = config.THREADING_LAYER == "default" and config.THREADING_LAYER_PRIORITY[0] == "tbb"
+    return unasked and sys.platform == "linux" and _threading_layer() == "tbb"
+
+
 class _Threads:
     """Numba's threads, which belong to the whole program."""
 
@@ -149,7 +156,14 @@ class _Threads:
     @classmethod
     def borrow(cls, stack: ExitStack) -> None:
         """Use as many as torch does until `stack` closes."""
+        starting = _threading_layer() is None
         count, wanted, before = torch.get_num_threads(), threads(), numba.get_num_threads()
+        if starting and _fell_to_tbb():
+            warnings.warn(
+                "Numba took TBB's threads, which fight torch's for the cores, so learning may be "
+                "many times slower. Set NUMBA_THREADING_LAYER=omp, and the two will share them.",
+                stacklevel=1,
+            )
         if torch.get_num_threads() != count:  # starting Numba resets the OpenMP count they share
             torch.set_num_threads(count)
         if before != wanted:
