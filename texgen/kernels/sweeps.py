@@ -62,8 +62,10 @@ def gaussian_sweeps(
     temperatures: Sequence[float],
     free: Tensor | None,
 ) -> Tensor | None:
-    """A sweep at each temperature, on the CPU."""
+    """A sweep at each temperature, on the CPU. The GPU's kernels go by `gaussian_sweep`."""
     sharing, weight, bias, centre, gamma = layer
+    if layer.launchable(x):
+        return None
     if not (isinstance(sharing, CompiledSharing) and sharing.suits(x, weight, bias, centre)):
         return None
     images, filters, biases, centres = arrays(x, weight, bias, centre)
