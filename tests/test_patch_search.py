@@ -5,7 +5,7 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 
-from texgen.imaging.planes import Masked
+from texgen.imaging.planes import Masked, stable_order
 from texgen.models.copying.patches.canvas import Axis, Canvas, Locality
 from texgen.models.copying.patches.guides import Guide
 from texgen.models.copying.patches.scales import PatchSet
@@ -91,3 +91,8 @@ def test_the_blend_is_the_weighted_mean_of_the_matches(size, periodic):
     expected = features + 0.7 * moved * (sums / np.maximum(masses, 1e-30) - features)
     canvas.blend(features, 0.7)
     assert_allclose(features, expected, atol=1e-5)
+
+
+def test_ties_are_ranked_alike_on_any_processor():
+    values = noise(np.random.default_rng(0), 5000).round(1)[:, 1]  # with both 0.0 and -0.0
+    assert_array_equal(stable_order(values), np.argsort(values, kind="stable"))

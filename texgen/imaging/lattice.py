@@ -55,7 +55,7 @@ def find_waves(image: Tensor, known: Tensor, most: int) -> Waves:
     floor = floor.repeat(_PADDING, 0).repeat(_PADDING, 1)
     peaks = power == ndimage.maximum_filter(power, 5 * _PADDING + 1, mode="wrap")
     places = np.argwhere(peaks & (power > _PROMINENCE * floor))
-    places = places[np.argsort(-power[tuple(places.T)])]
+    places = places[np.argsort(-power[tuple(places.T)], kind="stable")]
     found = (places / padded + 0.5) % 1 - 0.5
     one_of_pair = (found[:, 0] > 0) | ((found[:, 0] == 0) & (found[:, 1] > 0))
     repeats = np.hypot(*(found * seen.shape[1:]).T) >= _LEAST_CYCLES

@@ -135,6 +135,17 @@ def window_counts(mask: Mask, side: int) -> NDArray[np.uint16]:
     return counts
 
 
+def stable_order(values: Pixels) -> NDArray[np.int64]:
+    """The indices (count,) that sort `values` (count,), with equal ones in their own order.
+
+    NumPy's quick `argsort` orders ties differently on each kind of processor, and its stable one
+    is several times slower. So each value's bits and its index are sorted as one integer.
+    """
+    bits = values.view(np.int32).astype(np.int64)
+    rising = np.where(bits < 0, -(bits & 0x7FFFFFFF), bits)
+    return np.sort(rising << 32 | np.arange(len(values))) & 0xFFFFFFFF
+
+
 def joins(pixels: Pixels) -> bool:
     """Whether the step from the last row to the first is like the steps near it."""
     steps = np.abs(np.diff(pixels[[-3, -2, -1, 0, 1, 2]], axis=0)).mean((1, 2))

@@ -11,7 +11,7 @@ import numpy as np
 
 from texgen import progress
 from texgen.imaging.holes import Wraps
-from texgen.imaging.planes import Pixels
+from texgen.imaging.planes import Pixels, stable_order
 from texgen.models.copying.patches.canvas import Axis, Canvas
 from texgen.models.copying.patches.scales import COLOURS, Coarsest
 from texgen.models.copying.patches.target import FREE
@@ -84,4 +84,4 @@ def _match_histograms(values: Pixels, wanted: Pixels) -> None:
     """Give each column of `values` (count, F), in place, the distribution of that of `wanted`."""
     ranks = (2 * np.arange(len(values)) + 1) * len(wanted) // (2 * max(len(values), 1))
     for column, target in zip(values.T, wanted.T, strict=True):
-        column[np.argsort(column)] = np.sort(target)[ranks]
+        column[stable_order(column)] = np.sort(target)[ranks]
