@@ -69,6 +69,13 @@ def test_a_mask_that_leaves_the_edges_cannot_promise_a_tile(command):
         command("inpaint", "image=sample.png", "mask=hole.png", "tileable=true", "out=again.png")
 
 
+def test_a_joint_along_the_edge_of_a_tile_is_no_seam(command):
+    courses = (torch.arange(96) // 6 % 2 * 0.5)[:, None].expand(3, 96, 96)
+    save("photo.png", courses + 0.2)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        command("inpaint", "image=photo.png", "mask=hole.png", "tileable=true")
+
+
 @pytest.mark.parametrize("job", [["sample", "size=64"], ["inpaint", "mask=hole.png"]])
 def test_a_materials_maps_stay_aligned_with_their_own_depth(command, job):
     save("height.png", GREY, 16)

@@ -163,7 +163,13 @@ class Repair:
         """Whether the fill leaves a part of two opposite edges that does not join."""
         pixels, known = self.given.changed(lambda x: x.swapaxes(0, dim))
         kept = known[:3].all(0) & known[-3:].all(0)
-        return bool(len(known) >= 3 and kept.any() and not joins(pixels[:, kept]))
+        if len(known) < 3 or not kept.any() or joins(pixels[:, kept]):
+            return False
+        # A vein or a joint may lie along the edge, so the step must also be rare in the picture.
+        steps = np.abs(pixels - np.roll(pixels, 1, 0)).mean(2)
+        seen = known & np.roll(known, 1, 0) & kept
+        rows = np.mean(steps[seen.any(1)], 1, where=seen[seen.any(1)])
+        return bool(rows[0] > np.quantile(rows[1:], 0.9))
 
     def _lit(self, photo: Masked, even_light: bool | str) -> tuple[Masked, bool]:
         """The photo in the light that was asked for, and whether that changed it."""
