@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from texgen.kernels.cpu.compiling import Floats, aligned_zeros, helper, kernel, threads
 from texgen.kernels.cpu.draws import Keys, perturb
+from texgen.kernels.cpu.simd import use_full_width
 from texgen.kernels.cpu.states import States, padded_states
 
 Shorts = NDArray[np.int16]
@@ -138,32 +139,26 @@ def _band(
     keys: Keys,
     out: Floats,
 ) -> None:
+    use_full_width()
     n, top = task // s.bands, task % s.bands * s.rows
     rows, entry = max(0, min(s.rows, s.height - top)), (_GAP + s.size) * _WIDE
     height, width = s.height - s.size + 1, s.width - s.size + 1
     low, high = max(0, top - s.size + 1), min(top + rows, height)
-    stride, column = width + s.strips * _WIDE, max(0, high - low) * s.groups
-    # (w, rows of units, groups): where each byte's entry would have the image's first row.
-    places = np.empty(width * column, int32)
-    for y in range(low, high):
-        for group in range(s.groups):
-            first, word = group * 256 * entry + (_GAP - y) * _WIDE, (n * height + y) * width
-            for x in range(width):
-                bits = words[uint64((word + x) * s.groups + group)] & uint64(0x0101010101010101)
-                code = np.int64(bits * uint64(0x0102040810204080) >> uint64(56))
-                places[uint64(x * column + (y - low) * s.groups + group)] = first + code * entry
+    stride, line = width + s.strips * _WIDE, width * s.groups
+    codes = _packed(words[(n * height + low) * line : (n * height + high) * line])
     sums = np.empty((rows + _GAP) * stride, int32)
     for c in range(s.channels):
         for i in range(sums.size):
             sums[i] = 0
         for strip in range(s.strips):
             part = (c * s.strips + strip) * s.groups * 256 * entry
-            for x in range(width):
-                for y in range(top, top + rows, _ROWS):
-                    start, stop = max(low, y - s.size + 1) - low, min(high, y + _ROWS) - low
-                    chosen = x * column + start * s.groups, x * column + stop * s.groups
+            for y in range(top, top + rows, _ROWS):
+                start, stop = max(low, y - s.size + 1), min(high, y + _ROWS)
+                entries = part + (_GAP + y - start) * _WIDE, entry
+                for x in range(width):
+                    units = (start - low) * line + x * s.groups, line, stop - start, s.groups
                     target = (y - top) * stride + strip * _WIDE + x, stride
-                    _gather(table, part + y * _WIDE, places, chosen, sums, target)
+                    _gather(table, entries, codes, units, sums, target)
         place = (c * s.height + top) * s.width
         at = n * s.channels * s.height * s.width + place
         for y in range(rows):
@@ -173,7 +168,19 @@ def _band(
             perturb(out[at : at + rows * s.width], noise[1], keys[2 * n] + place, keys[2 * n + 1])
 
 
+@helper
+def _packed(words: NDArray[np.uint64]) -> NDArray[np.uint8]:
+    """The eight states in each word, as the bits of a byte."""
+    use_full_width()
+    codes = np.empty(words.size, np.uint8)
+    for i in range(words.size):
+        bits = words[i] & uint64(0x0101010101010101)
+        codes[i] = bits * uint64(0x0102040810204080) >> uint64(56)
+    return codes
+
+
 _SHORTS, _INTEGERS = (ir.VectorType(ir.IntType(bits), _WIDE) for bits in (16, 32))
+_BLOCK = ir.VectorType(ir.IntType(16), _ROWS * _WIDE)  # LLVM cuts it into the widest registers
 
 
 def _data(context: Any, builder: Any, signature: Any, args: Any, i: int) -> Any:
@@ -197,27 +204,34 @@ def _add(_: Any, table: Any, to: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def _gather(_: Any, table: Any, at: Any, places: Any, chosen: Any, sums: Any, target: Any) -> Any:
-    """Add up the _ROWS rows at `table[at + p:]` for each p in the range `chosen` of `places`.
+def _gather(
+    _: Any, table: Any, entries: Any, codes: Any, units: Any, sums: Any, target: Any
+) -> Any:
+    """Add to _ROWS rows of `sums` what one column of units gives them.
 
-    Then add them to `sums`, at the first index and the stride in `target`.
+    `entries` is where the first unit's rows lie in entry 0 of `table`, and an entry's length.
+    `units` is the column's first index in `codes`, its stride, its height and its groups.
+    `target` is the first index and the stride in `sums`.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        entries, offsets, out = (_data(context, builder, signature, args, i) for i in (0, 2, 4))
-        start, stop = cgutils.unpack_tuple(builder, args[3])
-        index, stride = cgutils.unpack_tuple(builder, args[5])
-        entries, whole = builder.gep(entries, [args[1]]), index.type
-        rows = [cgutils.alloca_once_value(builder, _SHORTS(None)) for _ in range(_ROWS)]
-        with cgutils.for_range(builder, stop, start) as loop:
-            entry = builder.gep(entries, [builder.load(builder.gep(offsets, [loop.index]))])
-            for i, row in enumerate(rows):
-                term = builder.load(_vector_at(builder, entry, whole(i * _WIDE), _SHORTS), align=2)
-                builder.store(builder.add(builder.load(row), term), row)
-        for row in rows:
-            place = _vector_at(builder, out, index, _INTEGERS)
-            wide = builder.sext(builder.load(row), _INTEGERS)
+        data, bytes_, out = (_data(context, builder, signature, args, i) for i in (0, 2, 4))
+        (at, entry), (first, line, height, groups), (index, stride) = (
+            cgutils.unpack_tuple(builder, args[i]) for i in (1, 3, 5)
+        )
+        whole, total = index.type, cgutils.alloca_once_value(builder, _BLOCK(None))
+        with cgutils.for_range(builder, groups) as group, cgutils.for_range(builder, height) as y:
+            unit = builder.add(builder.add(first, group.index), builder.mul(y.index, line))
+            code = builder.zext(builder.load(builder.gep(bytes_, [unit])), whole)
+            chosen = builder.mul(builder.add(builder.mul(group.index, whole(256)), code), entry)
+            offset = builder.add(chosen, builder.sub(at, builder.mul(y.index, whole(_WIDE))))
+            term = builder.load(_vector_at(builder, data, offset, _BLOCK), align=2)
+            builder.store(builder.add(builder.load(total), term), total)
+        block = builder.load(total)
+        for left in range(0, _BLOCK.count, _WIDE):
+            row = builder.shuffle_vector(block, block, _INTEGERS(list(range(left, left + _WIDE))))
+            place, wide = _vector_at(builder, out, index, _INTEGERS), builder.sext(row, _INTEGERS)
             builder.store(builder.add(builder.load(place, align=4), wide), place, align=4)
             index = builder.add(index, stride)
 
-    return types.void(table, at, places, chosen, sums, target), emit
+    return types.void(table, entries, codes, units, sums, target), emit
